@@ -1,0 +1,31 @@
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+
+# Defines PkgConfig::NAME, or stops and names the Debian package to install.
+function(qof_require name module package)
+  pkg_check_modules(${name} QUIET IMPORTED_TARGET GLOBAL ${module})
+  if(NOT ${name}_FOUND)
+    message(FATAL_ERROR "${module} is missing: install ${package}")
+  endif()
+endfunction()
+
+qof_require(sodium libsodium libsodium-dev)
+qof_require(crypto libcrypto libssl-dev)
+qof_require(protobuf libprotobuf-c libprotobuf-c-dev)
+qof_require(lmdb lmdb liblmdb-dev)
+qof_require(jansson jansson libjansson-dev)
+qof_require(inih inih libinih-dev)
+qof_require(microhttpd libmicrohttpd libmicrohttpd-dev)
+if(QOF_TESTS)
+  qof_require(cmocka cmocka libcmocka-dev)
+endif()
+
+find_library(QOF_LIBEV ev)
+if(NOT QOF_LIBEV)
+  message(FATAL_ERROR "libev is missing: install libev-dev")
+endif()
+
+find_program(QOF_PROTOC protoc-c)
+if(NOT QOF_PROTOC)
+  message(FATAL_ERROR "protoc-c is missing: install protobuf-c-compiler")
+endif()

@@ -1,0 +1,1 @@
+qof_unit_tests(base qof_base)
