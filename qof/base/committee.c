@@ -36,7 +36,7 @@ static bool check_numbers(const qof_committee *c, qof_error *error) {
 }
 
 static qof_hash fingerprint(const qof_committee *c) {
-    const uint64_t numbers[] = {c->epoch,         c->n,           c->f, c->kappa, c->window, c->certify_every,
+    const uint64_t numbers[] = {c->epoch,        c->n,           c->f, c->kappa, c->window, c->certify_every,
                                 c->max_tx_bytes, c->start_height};
     qof_buf text = {0};
     qof_buf_put(&text, qof_bytes_of_text("qof committee 1"));

@@ -80,8 +80,8 @@ typedef struct qof_status {
     unsigned member;
     bool rejoining;
     uint64_t view;
-    uint64_t decided; /* the height of the last decided HotStuff block */
-    uint64_t applied; /* the last of those heights whose round is complete */
+    uint64_t decided;    /* the height of the last decided HotStuff block */
+    uint64_t applied;    /* the last of those heights whose round is complete */
     uint64_t checkpoint; /* the height of the newest certified checkpoint, or 0 */
     uint64_t outputs;
     uint64_t log_first; /* the oldest position that is kept */
