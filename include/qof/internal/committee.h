@@ -29,9 +29,11 @@ static inline unsigned qof_members_next(qof_members members, unsigned from) {
     return rest ? from + (unsigned)__builtin_ctzll(rest) : QOF_MAX_MEMBERS;
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `name` is being declared. */
 #define QOF_EACH_MEMBER(name, members)                                                                       \
     for (unsigned name = qof_members_next(members, 0); (name) < QOF_MAX_MEMBERS;                             \
          (name) = qof_members_next(members, (name) + 1))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Only the key is part of the fingerprint: names and addresses may differ between copies of the file. */
 typedef struct qof_member {
