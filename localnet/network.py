@@ -11,7 +11,7 @@ from typing import Any, Self
 from . import cometbft, ports, sdk
 from .common import Failure, run
 from .config import Value
-from .node import PORTS_PER_NODE, Launch, Node, Port, as_flags
+from .node import PORTS_PER_NODE, Launch, Node, Port
 from .process import Process, kill_all, stop_all
 
 CHAIN_ID = "localnet"
@@ -52,11 +52,10 @@ class Network:
     def create(cls, directory: Path, options: Options) -> Self:
         """Writes the homes. Nothing runs until start(), so each node's files and `launch` can be changed."""
         network = cls(directory, options)
-        flags = as_flags({"chain_id": CHAIN_ID, **options.committee})
-        place = [f"--out={network.directory}", f"--base-port={options.base_port}"]
-        run([options.qofd, "testnet", f"--nodes={options.nodes}", *place, *flags])
-        for _ in range(options.nodes):
-            network._route_members(network._new_node())
+        if options.follow:
+            network._create_keyless_homes(options.follow)
+        else:
+            network._create_member_homes()
         if options.cometbft:
             network._create_chain()
         for _ in range(options.followers):
@@ -82,23 +81,30 @@ class Network:
             options.base_port + PORTS_PER_NODE * index, [str(options.qofd)], detach=options.detach
         )
         node = Node(self.directory, index, launch)
-        launch.settings = {"abci": "none"}
+        launch.settings = dict(options.settings)
         if options.cometbft:
             launch.cometbft = str(options.cometbft)
-            launch.settings = {"abci": node.address(Port.ABCI), "order": options.order}
-            self._choose_app(node)
-        launch.settings |= options.settings
-        self.nodes.append(node)
-        return node
-
-    def _choose_app(self, node: Node) -> None:
-        options, launch = self.options, node.launch
         if options.simd:
             launch.app = sdk.app_command(options.simd, node)
         elif options.app_command:
             launch.app = options.app_command(node)
-        named = options.app.split(",")[node.index] if "://" in options.app else options.app
-        launch.settings["app"] = node.address(Port.APP) if launch.app else named
+        self.nodes.append(node)
+        return node
+
+    def _configure_daemon(self, node: Node) -> None:
+        """In config.ini and not in flags, so that `qofd status` and `qofd doctor` see the same."""
+        options = self.options
+        app = options.app.split(",")[node.index] if "://" in options.app else options.app
+        node.configure_qofd(
+            {
+                "node.app": node.address(Port.APP) if node.launch.app else app,
+                "node.order": options.order,
+                "listen.p2p": node.address(Port.P2P),
+                "listen.abci": node.address(Port.ABCI) if options.cometbft else "none",
+                "listen.http": node.address(Port.HTTP),
+                "listen.stream": node.address(Port.STREAM),
+            }
+        )
 
     def _dialled_port(self, node: Node, peer: Node, which: Port) -> int:
         route = self.options.route
@@ -141,9 +147,16 @@ class Network:
     def add_follower(self) -> Node:
         """Adds a full node, not yet started."""
         node = self._new_node()
-        run([self.options.qofd, "init", "--follower", f"--home={node.home}"])
-        shutil.copy(self.committee_file, node.home / "committee.json")
-        node.launch.settings |= {"http": node.address(Port.HTTP), "stream": node.address(Port.STREAM)}
+        run(
+            [
+                self.options.qofd,
+                "init",
+                "--follower",
+                f"--home={node.home}",
+                f"--committee={self.committee_file}",
+            ]
+        )
+        self._configure_daemon(node)
         if self.options.cometbft:
             cometbft.init_home(node)
             self._join_chain(node, cometbft.genesis_file(self.nodes[0]).read_text())

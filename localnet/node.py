@@ -9,7 +9,7 @@ from typing import Any
 from . import ports
 from .clients import Api, Rpc
 from .common import Failure, wait_for
-from .config import Value, edit_toml, spell
+from .config import Value, edit_ini, edit_toml, spell
 from .process import Process, kill_all, stop_all
 
 PORTS_PER_NODE = 10
@@ -26,6 +26,7 @@ class Port(IntEnum):
     COMETBFT_P2P = 4
     RPC = 5
     APP = 6
+    APP_GRPC = 7
 
 
 def as_flags(settings: Mapping[str, Value]) -> list[str]:
@@ -62,6 +63,10 @@ class Node:
     def port(self, which: Port) -> int:
         return self.launch.first_port + which
 
+    def ports(self) -> list[int]:
+        """Those on which its processes may listen."""
+        return [self.port(which) for which in Port if which < Port.APP or self.launch.app]
+
     def address(self, which: Port) -> str:
         return ports.address(self.port(which))
 
@@ -70,6 +75,9 @@ class Node:
         app = [self.app] if self.launch.app else []
         cometbft = [self.cometbft] if self.launch.cometbft else []
         return [*app, self.qofd, *cometbft]
+
+    def configure_qofd(self, changes: Mapping[str, Value]) -> None:
+        edit_ini(self.home / "config.ini", changes)
 
     def configure_cometbft(self, changes: Mapping[str, Value]) -> None:
         edit_toml(self.cometbft_home / "config/config.toml", changes)

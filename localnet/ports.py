@@ -39,7 +39,7 @@ def require_free(ports: Iterable[int]) -> None:
 
 
 class PortRange:
-    """`count` free ports from `base` on, which no other PortRange on this machine gets until release()."""
+    """`count` free ports from `base` on, which no other PortRange on this machine gets until close()."""
 
     def __init__(self, count: int, first: int = FIRST) -> None:
         self._locks: list[socket.socket] = []
@@ -47,7 +47,7 @@ class PortRange:
             if self._lock(base, count) and all(map(is_free, range(base, base + count))):
                 self.base = base
                 return
-            self.release()
+            self.close()
         raise Failure(f"there are no {count} free ports in a row between {first} and {LAST}")
 
     def _lock(self, base: int, count: int) -> bool:
@@ -60,6 +60,6 @@ class PortRange:
             return False
         return True
 
-    def release(self) -> None:
+    def close(self) -> None:
         while self._locks:
             self._locks.pop().close()

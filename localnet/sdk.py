@@ -10,6 +10,7 @@ from . import cometbft
 from .common import run
 from .config import edit_toml
 from .node import Node, Port
+from .ports import HOST
 
 ACCOUNTS = ("alice", "bob")
 BALANCE = "1000000000000stake"
@@ -17,7 +18,9 @@ STAKE = "100000000stake"
 
 
 def app_command(simd: Path, node: Node) -> list[str]:
-    flags = ["--with-comet=false", "--transport=socket", "--grpc.enable=false", "--log_level=error"]
+    # The SDK simulates transactions, as `--gas auto` needs, only while it serves gRPC.
+    grpc = f"--grpc.address={HOST}:{node.port(Port.APP_GRPC)}"
+    flags = ["--with-comet=false", "--transport=socket", grpc, "--log_level=error"]
     return [str(simd), "start", f"--home={node.app_home}", f"--address={node.address(Port.APP)}", *flags]
 
 
@@ -37,7 +40,7 @@ def make_genesis(simd: Path, validators: Sequence[Node], chain_id: str) -> Any:
     for node in validators:
         key = json.dumps({"@type": "/cosmos.crypto.ed25519.PubKey", "key": cometbft.validator_key(node)})
         flags = [f"--pubkey={key}", f"--output-document={home}/config/gentx/{node.name}.json"]
-        cli("genesis", "gentx", node.name, STAKE, f"--chain-id={chain_id}", "--ip=127.0.0.1", keyring, *flags)
+        cli("genesis", "gentx", node.name, STAKE, f"--chain-id={chain_id}", f"--ip={HOST}", keyring, *flags)
     cli("genesis", "collect-gentxs")
 
     # CometBFT would silently ignore the parameters under the SDK's names.
