@@ -12,7 +12,7 @@ from localnet import install
 from localnet.common import ROOT, Command, Failure, run, say
 
 PACKAGES = ("clang", "clang-format", "clang-tidy", "git", "libcmocka-dev")
-BUILD = ROOT / "build-lint"
+BUILD = ROOT / "build/lint"
 
 
 def project_files() -> list[Path]:

@@ -1,0 +1,86 @@
+"""Installs what is missing, builds, and runs the tests. docs/testing.md says what each suite shows."""
+
+import argparse
+import os
+import subprocess
+import time
+from collections.abc import Callable, Mapping
+
+from localnet import install
+from localnet.common import ROOT, Command, Failure, say
+
+PACKAGES = ("curl", "git", "libcmocka-dev")
+PACKAGES_FOR_ALL = ("clang", "dpkg-dev", "file", "iproute2", "libclang-rt-dev", "prometheus")
+BUILD = ROOT / "build"
+SANITIZED = ROOT / "build/sanitized"
+BUILD_OPTIONS = ("QOF_TESTS=ON", "QOF_WERROR=ON")
+
+Suite = Callable[[], bool]
+
+
+def command(*words: object, env: Mapping[str, str] | None = None) -> Suite:
+    def suite() -> bool:
+        with subprocess.Popen(
+            [str(word) for word in words], cwd=ROOT, env={**os.environ, **(env or {})}
+        ) as child:
+            try:
+                return child.wait() == 0
+            except KeyboardInterrupt:
+                child.terminate()
+                child.wait()
+                raise
+
+    return suite
+
+
+def prepare(everything: bool) -> None:
+    """Builds all before any test runs, so that no test competes with a compiler for its deadlines."""
+    install.packages(install.BUILD_PACKAGES + PACKAGES + (PACKAGES_FOR_ALL if everything else ()))
+    install.python_tools()
+    install.build(BUILD, *BUILD_OPTIONS)
+    install.build(SANITIZED, *BUILD_OPTIONS, "QOF_SANITIZE=ON")
+    install.cometbft()
+    if everything:
+        for version in install.COMETBFT_VERSIONS:
+            install.cometbft(version)
+        install.cometbft(program="abci-cli")
+        install.simd()
+
+
+def suites(everything: bool) -> dict[str, Suite]:
+    ctest: Command = ["ctest", "--output-on-failure", "--no-tests=error", f"-j{os.cpu_count()}", "--test-dir"]
+    pytest: Command = [install.python_tools() / "pytest", "--verbose", "--durations=10"]
+    plain, sanitized = ({"QOFD": str(build / "bin/qofd")} for build in (BUILD, SANITIZED))
+    chosen = {
+        "unit tests": command(*ctest, BUILD),
+        "unit tests, sanitized": command(*ctest, SANITIZED),
+    }
+    if everything:
+        chosen["simulator"] = command("tests/sim/run")
+        chosen["fuzzing"] = command("tests/fuzz/run")
+        chosen["end-to-end tests, sanitized"] = command(*pytest, "-m", "sanitized", env=sanitized)
+    chosen["end-to-end tests"] = command(*pytest, *([] if everything else ["-m", "not slow"]), env=plain)
+    return chosen
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/run", description=__doc__)
+    parser.add_argument(
+        "--all",
+        action="store_true",
+        help="add simulator seeds, fuzzing, the Cosmos SDK, every CometBFT version and long crash runs",
+    )
+    everything = parser.parse_args().all
+    prepare(everything)
+
+    summary, failed = [], []
+    for name, suite in suites(everything).items():
+        say(f"\n== {name}")
+        started = time.monotonic()
+        passed = suite()
+        summary.append(f"{'ok' if passed else 'FAILED':<8}{time.monotonic() - started:5.0f} s  {name}")
+        if not passed:
+            failed.append(name)
+    say("\n" + "\n".join(summary))
+    if failed:
+        raise Failure(f"failed: {'; '.join(failed)}")
