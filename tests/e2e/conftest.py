@@ -20,6 +20,7 @@ def pytest_configure():
 
 def pytest_addoption(parser):
     parser.addoption("--seed", type=int, help="repeat the random choices of an earlier run")
+    parser.addoption("--kills", type=int, default=100, help="how often test_random_kills kills a process")
 
 
 @pytest.fixture(scope="session")

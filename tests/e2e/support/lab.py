@@ -58,7 +58,7 @@ class Lab:
     def ports(self, count=10):
         """The first of `count` free ports."""
         reserved = PortRange(count)
-        self.cleanup.callback(reserved.release)
+        self.cleanup.callback(reserved.close)
         return reserved.base
 
     def committee(self, nodes=4, *, start=True, **options):
