@@ -13,6 +13,7 @@ include(cmake/Targets.cmake)
 
 # Each layer links only the layers listed before it.
 add_subdirectory(qof/base)
+add_subdirectory(qof/verify)
 add_subdirectory(qof/core)
 
 if(QOF_TESTS)

@@ -1,0 +1,1 @@
+qof_library(qof_verify qof_base PkgConfig::jansson)

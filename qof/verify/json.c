@@ -1,0 +1,60 @@
+#include "qof/verify/json.h"
+
+#include <limits.h>
+#include <openssl/evp.h>
+#include <sodium.h>
+
+void qof_json_blame(const json_error_t *cause, qof_error *error) {
+    /* jansson quotes the input, which must not reach a terminal as control characters. */
+    qof_error_set(error, QOF_MALFORMED, "this is not JSON: line %d: %s", cause->line, cause->text);
+    for (char *c = error->message; *c; c++) {
+        if (*c < ' ' || *c > '~')
+            *c = '?';
+    }
+}
+
+json_t *qof_json_parse(qof_bytes text, qof_error *error) {
+    json_error_t cause;
+    json_t *value = json_loadb(text.len ? (const char *)text.data : "", text.len, QOF_JSON_FLAGS, &cause);
+    if (!value)
+        qof_json_blame(&cause, error);
+    return value;
+}
+
+bool qof_json_number(const json_t *object, const char *key, uint64_t *value, qof_error *error) {
+    const json_t *field = json_object_get(object, key);
+    if (!json_is_integer(field) || json_integer_value(field) < 0)
+        return qof_fail(error, QOF_MALFORMED, "\"%s\" is %s", key, field ? "not a whole number" : "missing");
+    *value = (uint64_t)json_integer_value(field);
+    return true;
+}
+
+bool qof_json_hex(const json_t *object, const char *key, void *to, size_t len, qof_error *error) {
+    const json_t *field = json_object_get(object, key);
+    if (!field)
+        return qof_fail(error, QOF_MALFORMED, "\"%s\" is missing", key);
+    if (!json_is_string(field) || !qof_hex_decode(to, len, json_string_value(field)))
+        return qof_fail(error, QOF_MALFORMED, "\"%s\" is not %zu hex digits", key, 2 * len);
+    return true;
+}
+
+bool qof_json_base64(const json_t *value, qof_buf *out) {
+    if (!json_is_string(value))
+        return false;
+    size_t digits = json_string_length(value);
+    size_t len;
+    if (sodium_base642bin(qof_buf_reserve(out, digits), digits, json_string_value(value), digits, NULL, &len,
+                          NULL, sodium_base64_VARIANT_ORIGINAL) != 0)
+        return false;
+    out->len += len;
+    return true;
+}
+
+/* Pages are written on the event loop, and libsodium's constant-time encoder is slow. */
+void qof_json_put_base64(qof_buf *out, qof_bytes bytes) {
+    QOF_ASSERT(bytes.len <= INT_MAX / 2);
+    qof_buf_put_u8(out, '"');
+    uint8_t *room = qof_buf_reserve(out, (bytes.len + 2) / 3 * 4 + 1);
+    out->len += (size_t)EVP_EncodeBlock(room, bytes.data, (int)bytes.len);
+    qof_buf_put_u8(out, '"');
+}
