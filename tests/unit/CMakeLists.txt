@@ -1,1 +1,2 @@
 qof_unit_tests(base qof_base)
+qof_unit_tests(graph qof_core)
