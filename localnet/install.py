@@ -20,6 +20,7 @@ BUILD_PACKAGES = (
     "cmake",
     "gcc",
     "libc6-dev",
+    "libcurl4-openssl-dev",
     "libev-dev",
     "libinih-dev",
     "libjansson-dev",
@@ -96,7 +97,8 @@ def _go_program(target: Path, arguments: Command, doing: str, cwd: Path | None =
 
 
 def cometbft(version: str = DEFAULT_COMETBFT, program: str = "cometbft") -> Path:
-    source = f"github.com/cometbft/cometbft/cmd/{program}@{version}"
+    folder = "abci/cmd" if program == "abci-cli" else "cmd"
+    source = f"github.com/cometbft/cometbft/{folder}/{program}@{version}"
     doing = f"Building {program} {version} (once; a few minutes)"
     return _go_program(cache() / f"cometbft-{version}" / program, [source], doing)
 

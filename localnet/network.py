@@ -11,7 +11,7 @@ from typing import Any, Self
 from . import cometbft, ports, sdk
 from .common import Failure, run
 from .config import Value
-from .node import PORTS_PER_NODE, Launch, Node, Port
+from .node import PORTS_PER_NODE, Launch, Node, Port, as_flags
 from .process import Process, kill_all, stop_all
 
 CHAIN_ID = "localnet"
@@ -33,6 +33,7 @@ class Options:
     app_command: Callable[[Node], list[str]] | None = None  # instead: runs an app on the node's Port.APP
     simd: Path | None = None  # instead: runs this build of tests/sdkapp
     committee: dict[str, Value] = field(default_factory=dict)  # flags of `qofd testnet`
+    follow: Path | None = None  # instead of a new committee: another's file, as a ledger chain needs
     settings: dict[str, Value] = field(default_factory=dict)  # flags of `qofd start`
     config: dict[str, Value] = field(default_factory=dict)  # section.key in CometBFT's config.toml
     edit_genesis: Callable[[Any], None] | None = None
@@ -75,6 +76,30 @@ class Network:
     def processes(self) -> list[Process]:
         return [process for node in self.nodes for process in node.processes()]
 
+    def _create_member_homes(self) -> None:
+        options = self.options
+        flags = as_flags({"chain_id": CHAIN_ID, **options.committee})
+        place = [f"--out={self.directory}", f"--base-port={options.base_port}"]
+        run([options.qofd, "testnet", f"--nodes={options.nodes}", *place, *flags])
+        shutil.copy(self.directory / "node0/committee.json", self.committee_file)
+        for _ in range(options.nodes):
+            node = self._new_node()
+            self._configure_daemon(node)
+            self._route_members(node)
+
+    def _create_keyless_homes(self, committee_file: Path) -> None:
+        self.directory.mkdir(parents=True, exist_ok=True)
+        shutil.copy(committee_file, self.committee_file)
+        for _ in range(self.options.nodes):
+            self._new_keyless_node()
+
+    def _new_keyless_node(self) -> Node:
+        node = self._new_node()
+        flags = ["--follower", f"--home={node.home}", f"--committee={self.committee_file}"]
+        run([self.options.qofd, "init", *flags])
+        self._configure_daemon(node)
+        return node
+
     def _new_node(self) -> Node:
         options, index = self.options, len(self.nodes)
         launch = Launch(
@@ -112,8 +137,6 @@ class Network:
 
     def _route_members(self, node: Node) -> None:
         path = node.home / "committee.json"
-        if node.index == 0:
-            shutil.copy(path, self.committee_file)
         if route := self.options.route:
             committee = json.loads(path.read_text())
             for index, member in enumerate(committee["members"]):
@@ -146,17 +169,7 @@ class Network:
 
     def add_follower(self) -> Node:
         """Adds a full node, not yet started."""
-        node = self._new_node()
-        run(
-            [
-                self.options.qofd,
-                "init",
-                "--follower",
-                f"--home={node.home}",
-                f"--committee={self.committee_file}",
-            ]
-        )
-        self._configure_daemon(node)
+        node = self._new_keyless_node()
         if self.options.cometbft:
             cometbft.init_home(node)
             self._join_chain(node, cometbft.genesis_file(self.nodes[0]).read_text())

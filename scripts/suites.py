@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from localnet import install
 from localnet.common import ROOT, Command, Failure, say
 
-PACKAGES = ("curl", "git", "libcmocka-dev")
+PACKAGES = ("binutils", "curl", "g++", "git", "libcmocka-dev")
 PACKAGES_FOR_ALL = ("clang", "dpkg-dev", "file", "iproute2", "libclang-rt-dev", "prometheus")
 BUILD = ROOT / "build"
 SANITIZED = ROOT / "build/sanitized"
