@@ -15,6 +15,7 @@ include(cmake/Targets.cmake)
 add_subdirectory(qof/base)
 add_subdirectory(qof/verify)
 add_subdirectory(qof/core)
+add_subdirectory(abci)
 
 if(QOF_TESTS)
   enable_testing()
