@@ -1,0 +1,1 @@
+qof_library(abci_rules abci_wire qof_verify)

@@ -1,0 +1,49 @@
+/* What a block has room for. */
+#include "abci/rules/rules.h"
+
+#include <qof/internal/envelope.h>
+
+#include "abci/rules/gas.h"
+
+/* CometBFT's own figures: what max_bytes = -1 means, and what it sets aside for a header and a commit. */
+#define LARGEST_BLOCK (100 * QOF_MIB)
+#define BLOCK_OVERHEAD (11 + 626 + 94)
+
+bool abci_is_fair_height(const qof_committee *committee, uint64_t height) {
+    return QOF_MAX(height, 1) >= committee->start_height;
+}
+
+/* The max_tx_bytes of a block without evidence. */
+static size_t block_room(const abci_rules *rules) {
+    const abci_state *state = &rules->state;
+    if (!state->has_params)
+        return rules->offered ? rules->offered : LARGEST_BLOCK;
+    size_t max_bytes = state->max_bytes > 0 ? (size_t)state->max_bytes : LARGEST_BLOCK;
+    size_t taken = BLOCK_OVERHEAD + state->validators * rules->release->signature_bytes;
+    return max_bytes - QOF_MIN(taken, max_bytes);
+}
+
+bool abci_fits_a_block(const abci_rules *rules, size_t size) {
+    return qof_envelope_max_cost(rules->committee) + qof_block_cost(size) <= block_room(rules);
+}
+
+/* 0 if there is no limit. The first fair block of a running chain comes before the SDK has told its max_gas,
+ * so it has gas for one transaction. */
+static uint64_t block_gas(const abci_rules *rules) {
+    const abci_state *state = &rules->state;
+    if (state->has_params)
+        return state->max_gas > 0 ? (uint64_t)state->max_gas : 0;
+    return state->height > 0 && state->height + 1 == rules->committee->start_height ? ABCI_LEAST_GAS : 0;
+}
+
+size_t abci_gas_prefix(const abci_rules *rules, const qof_stretch *stretch) {
+    uint64_t max_gas = block_gas(rules), used = 0;
+    for (size_t i = 0; max_gas && i < stretch->count; i++) {
+        const qof_entry *entry = &stretch->entries[i];
+        uint64_t gas = entry->tx ? abci_gas_bound((qof_bytes){entry->tx, entry->size}, max_gas) : 0;
+        if (gas && used && used + gas > max_gas)
+            return i;
+        used += gas;
+    }
+    return stretch->count;
+}

@@ -1,0 +1,19 @@
+/* The releases of CometBFT that qofd serves, and where they differ. */
+#ifndef ABCI_RULES_RELEASE_H
+#define ABCI_RULES_RELEASE_H
+
+#include <qof/internal/bytes.h>
+
+typedef struct abci_release {
+    const char *name;
+    bool check_type_v1;     /* CheckTx has its type in field 3 */
+    size_t signature_bytes; /* what a block sets aside for each validator's signature */
+} abci_release;
+
+/* What a client is taken for until it names a version. */
+const abci_release *abci_default_release(void);
+
+/* Reads an Info request. Leaves `release` alone if the client names no version, as tools do. */
+bool abci_identify(const abci_release **release, qof_bytes info, qof_error *error);
+
+#endif

@@ -1,0 +1,24 @@
+/* What the block rules know after a height. It follows from the finalized blocks alone, so it is the same on
+ * every node. */
+#ifndef ABCI_RULES_STATE_H
+#define ABCI_RULES_STATE_H
+
+#include <qof/internal/bytes.h>
+
+typedef struct abci_state {
+    uint64_t height;
+    uint64_t position;   /* the blocks hold the log before this one */
+    uint64_t validators; /* how many there were to sign the block before */
+    /* A chain that turns fair later may have set its parameters before a node had qofd. So that all nodes
+     * agree, only what the app reports from start_height on counts. */
+    bool has_params;
+    int64_t max_bytes, max_gas;
+} abci_state;
+
+/* Applies an encoded ConsensusParams, as CometBFT does. It may be empty. */
+void abci_state_update(abci_state *state, qof_bytes params);
+
+void abci_state_encode(const abci_state *state, qof_buf *out);
+bool abci_state_decode(abci_state *state, qof_bytes bytes, qof_error *error);
+
+#endif
