@@ -1,0 +1,6 @@
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_executable(qofd ${sources})
+qof_target(qofd
+           qof_home
+)
+set_source_files_properties(version.c PROPERTIES COMPILE_DEFINITIONS QOF_VERSION="${PROJECT_VERSION}")

@@ -1,0 +1,76 @@
+/* How a verb declares its flags, reads them, and reports a failure. */
+#ifndef QOF_CMD_CLI_H
+#define QOF_CMD_CLI_H
+
+#include "qof/home/home.h"
+
+/* Exit statuses. */
+enum {
+    CMD_DONE = 0,
+    CMD_FAILED = 1,
+    CMD_USAGE = 2,
+};
+
+typedef struct cmd_flag {
+    const char *name;  /* without the dashes */
+    const char *value; /* how help names the value; NULL if the flag takes none */
+    const char *help;  /* a sentence; it is wrapped */
+    bool required;
+    bool repeats; /* may be given more than once: see cmd_each */
+} cmd_flag;
+
+#define CMD_HOME_FLAG                                                                                        \
+    { .name = "home", .value = "DIR", .help = "The daemon's home. Default: $QOFD_HOME, or else ~/.qofd." }
+
+typedef struct cmd_args cmd_args;
+
+typedef struct cmd_verb {
+    const char *name;        /* one word, or two as in "committee build" */
+    const char *summary;     /* a few words for the list of verbs, with no full stop */
+    const char *description; /* paragraphs for --help; each line is wrapped */
+    const char *operands;    /* as the usage line shows them; NULL if there are none */
+    size_t min_operands, max_operands;
+    const cmd_flag *flags;        /* ends with a NULL name; may be NULL */
+    const cmd_flag *shared_flags; /* the same, for a table that several verbs use */
+    bool takes_settings;          /* each setting is a flag too: see cmd_settings */
+    int (*run)(const cmd_args *args);
+} cmd_verb;
+
+/* A command line that has passed the checks of its verb's declaration. The strings are argv's. */
+struct cmd_args {
+    const cmd_verb *verb;
+    const char **operands;
+    size_t operand_count;
+    struct cmd_given {
+        const char *name;
+        const char *value;
+    } * given;
+    size_t given_count;
+};
+
+/* Parses what follows the verb, up to a NULL, answers --help, and runs the verb. Returns the exit status. */
+int cmd_run(const cmd_verb *verb, int argc, char **argv);
+
+/* The flag's value, or NULL if it was not given. */
+const char *cmd_text(const cmd_args *args, const char *flag);
+bool cmd_has(const cmd_args *args, const char *flag);
+/* Yields each value of a flag that repeats, then NULL. Start *cursor at 0. */
+const char *cmd_each(const cmd_args *args, const char *flag, size_t *cursor);
+/* These leave the value alone if the flag was not given. On false they have reported a usage error, so return
+ * CMD_USAGE. `choices` ends with NULL. */
+bool cmd_number(const cmd_args *args, const char *flag, uint64_t least, uint64_t most, uint64_t *value);
+bool cmd_choice(const cmd_args *args, const char *flag, const char *const *choices, unsigned *index);
+
+/* The home that CMD_HOME_FLAG describes. Release it with qof_home_free. */
+void cmd_home(const cmd_args *args, qof_home *home);
+/* The home's settings, under the flags if the verb takes them. */
+bool cmd_settings(const cmd_args *args, const qof_home *home, qof_settings *settings, qof_error *error);
+/* Only the flags, whose values cmd_run has checked. */
+void cmd_apply_settings(const cmd_args *args, qof_settings *settings);
+
+/* Each tells standard error, with untrusted text escaped, and returns its exit status. `args` is NULL before
+ * the verb is known. */
+int cmd_usage(const cmd_args *args, const char *format, ...) QOF_PRINTF(2, 3);
+int cmd_fail(const cmd_args *args, const qof_error *error);
+
+#endif

@@ -1,0 +1,1 @@
+qof_library(qof_home qof_os PkgConfig::inih)

@@ -1,0 +1,18 @@
+/* A member's secret key on disk: one line, "qofd-secret-key-1" and the Ed25519 seed in hex. No error ever
+ * quotes the file. */
+#ifndef QOF_HOME_KEY_FILE_H
+#define QOF_HOME_KEY_FILE_H
+
+#include <qof/internal/crypto.h>
+
+#define QOF_SEED_BYTES 32
+#define QOF_MAX_KEY_FILE (4 * QOF_KIB)
+
+/* Takes the file's bytes as they were saved. */
+bool qof_key_parse(qof_key *key, qof_bytes file, qof_error *error);
+/* Refuses a file that other users can read or write. */
+bool qof_key_load(qof_key *key, const char *path, qof_error *error);
+/* Never overwrites a file. */
+bool qof_key_save(const uint8_t seed[QOF_SEED_BYTES], const char *path, qof_error *error);
+
+#endif

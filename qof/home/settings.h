@@ -1,0 +1,62 @@
+/* One daemon's settings. A single table gives each its flag, its QOFD_* variable and its key in config.ini.
+ */
+#ifndef QOF_HOME_SETTINGS_H
+#define QOF_HOME_SETTINGS_H
+
+#include <qof/internal/log.h>
+#include <qof/internal/ordering.h>
+
+#define QOF_MAX_CONFIG_FILE QOF_MIB
+
+typedef enum qof_order {
+    QOF_ORDER_FAIR,
+    QOF_ORDER_DEFAULT,
+} qof_order;
+
+/* Addresses are checked, and in their canonical spelling: tcp://HOST:PORT or unix://PATH. */
+typedef struct qof_settings {
+    char p2p[QOF_MAX_ADDRESS + 1];
+    char abci[QOF_MAX_ADDRESS + 1]; /* these three are empty for "none" */
+    char http[QOF_MAX_ADDRESS + 1];
+    char stream[QOF_MAX_ADDRESS + 1];
+    char app[QOF_MAX_ADDRESS + 1]; /* "kvstore", "dex", "ledger" or an address */
+    qof_order order;
+    bool follower;
+    qof_log_level log_level;
+    qof_log_format log_format;
+    qof_limits limits;
+} qof_settings;
+
+/* With the name log_level go the flag --log-level and the variable QOFD_LOG_LEVEL. */
+typedef struct qof_setting {
+    const char *section;
+    const char *name;
+    const char *value; /* how help names the value; NULL if the flag takes none */
+    const char *help;
+    const struct qof_setting_type *type;
+    size_t offset;        /* in qof_settings */
+    uint64_t least, most; /* of a number */
+} qof_setting;
+
+/* Ends with a NULL name. */
+extern const qof_setting qof_setting_table[];
+size_t qof_setting_count(void);
+
+qof_settings qof_default_settings(void);
+/* Letter case does not matter, and - stands for _. NULL if there is none. */
+const qof_setting *qof_setting_find(const char *name);
+const qof_setting *qof_setting_nearest(const char *name);
+/* The error quotes the value and names the nearest valid one. The caller adds where the value came from. */
+bool qof_setting_parse(const qof_setting *setting, qof_settings *settings, const char *text,
+                       qof_error *error);
+/* Appends the value as qof_setting_parse takes it. */
+void qof_setting_print(const qof_setting *setting, const qof_settings *settings, qof_buf *out);
+
+/* Each changes only the settings that its source names. */
+bool qof_settings_read_environment(qof_settings *settings, char *const *environment, qof_error *error);
+/* Takes the bytes of config.ini as they were saved. Errors begin with `name` and the line. */
+bool qof_settings_read_file(qof_settings *settings, const char *name, qof_bytes file, qof_error *error);
+/* Appends a config.ini with comments. */
+void qof_settings_print_file(const qof_settings *settings, qof_buf *out);
+
+#endif
