@@ -1,0 +1,24 @@
+/* As much TOML as it takes to look up the settings of CometBFT and of a Cosmos SDK app. */
+#ifndef QOF_HOME_TOML_H
+#define QOF_HOME_TOML_H
+
+#include <qof/internal/bytes.h>
+
+#define QOF_MAX_TOML_FILE QOF_MIB
+
+typedef struct qof_toml qof_toml;
+
+typedef struct qof_toml_value {
+    const char *text; /* without quotes, and owned by the qof_toml; NULL if the key is absent */
+    int line;
+} qof_toml_value;
+
+/* Takes decoded text. An error begins with `name` and the line. */
+qof_toml *qof_toml_parse(const char *name, const char *text, qof_error *error);
+/* Takes NULL. */
+void qof_toml_free(qof_toml *toml);
+
+/* `key` is "section.key" in lower case: both programs ignore the case of a key. An array reads as "". */
+qof_toml_value qof_toml_get(const qof_toml *toml, const char *key);
+
+#endif
