@@ -117,6 +117,10 @@ static int on_key(void *context, const char *section, const char *name, const ch
 }
 
 static bool parse(config *c, const char *name) {
+    /* A write that failed leaves an empty file, and the defaults would quietly run another app. */
+    if (c->rest[strspn(c->rest, " \t\n")] == 0)
+        return qof_fail(c->error, QOF_MALFORMED,
+                        "%s is empty: restore it, or put a comment in it to take the defaults", name);
     int bad_line = ini_parse_stream(next_line, c, on_key, c);
     if (bad_line != 0)
         return qof_fail(c->error, QOF_MALFORMED, "%s:%d: write KEY = VALUE, or begin a comment with #", name,

@@ -33,7 +33,7 @@ static bool take(parser *p, const char *token) {
 }
 
 static bool expected(const parser *p, const char *what) {
-    int len = (int)QOF_MIN(strcspn(p->at, "\n"), 30);
+    int len = (int)QOF_MIN(strcspn(p->at, "\n"), 10);
     if (len == 0)
         return qof_fail(p->error, QOF_MALFORMED, "expected %s before the end of the line", what);
     return qof_fail(p->error, QOF_MALFORMED, "expected %s at `%.*s`", what, len, p->at);

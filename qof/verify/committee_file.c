@@ -42,6 +42,8 @@ static bool tidy_address(const char *what, char address[QOF_MAX_ADDRESS + 1], qo
 }
 
 bool qof_member_finish(qof_member *member, qof_error *error) {
+    const char *name = qof_text_trim(member->name);
+    memmove(member->name, name, strlen(name) + 1);
     return check_name("name", member->name, error) && tidy_address("p2p", member->p2p, error) &&
            (!member->stream[0] || tidy_address("stream", member->stream, error));
 }

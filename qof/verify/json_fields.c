@@ -14,6 +14,10 @@ static const char *likely_cause(const qof_buf *text, const json_error_t *cause) 
         return ": save the file as UTF-8";
     if (json_error_code(cause) == json_error_premature_end_of_input)
         return ": the file is cut short";
+    if (json_error_code(cause) == json_error_null_character)
+        return ": no text here may hold a NUL";
+    if (*at == '`')
+        return ": remove the ``` lines that came with the pasted text";
     if (*at == '/' || *at == '#')
         return ": JSON has no comments";
     if (*at == '\'' || strstr(cause->text, "\xE2\x80\x9C") || strstr(cause->text, "\xE2\x80\x9D"))

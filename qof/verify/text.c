@@ -27,9 +27,10 @@ size_t qof_utf8_next(qof_bytes text, uint32_t *character) {
     return value >= least[len] && value <= 0x10FFFF && (value < 0xD800 || value > 0xDFFF) ? len : 0;
 }
 
-/* Control characters, line separators, and the marks that hide text or turn it around. */
+/* Control characters, line separators, and the marks that hide text or turn it around. The joiners,
+ * U+200C and U+200D, are part of spelling in some scripts. */
 static bool steers_display(uint32_t c) {
-    return c < 0x20 || (c >= 0x7F && c <= 0x9F) || (c >= 0x200B && c <= 0x200F) ||
+    return c < 0x20 || (c >= 0x7F && c <= 0x9F) || c == 0x200B || c == 0x200E || c == 0x200F ||
            (c >= 0x2028 && c <= 0x202E) || (c >= 0x2060 && c <= 0x2069) || c == 0xFEFF;
 }
 

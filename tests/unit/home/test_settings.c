@@ -77,6 +77,7 @@ static void a_mistake_names_its_line_and_the_nearest_choice(void **state) {
         {"log_level = warning", "did you mean \"warn\"?"},
         {"app = kvstor", "did you mean \"kvstore\"?"},
         {"#\n[limit]", "config.ini:2: unknown section [limit]: did you mean [limits]?"},
+        {" \n", "config.ini is empty"},
         {"[node", "config.ini:1: a section is"},
         {"order = fair\nORDER = default", "config.ini:2: order is set on line 1 already"},
         {"\nfollower\norder = x", "config.ini:2: write KEY = VALUE"},
