@@ -1,3 +1,6 @@
 qof_unit_tests(base qof_base)
 qof_unit_tests(graph qof_core)
 qof_unit_tests(home qof_home)
+qof_unit_tests(net qof_os)
+qof_unit_tests(store qof_store)
+qof_unit_tests(link qof_link)

@@ -1,0 +1,159 @@
+/* flood HOME KIND: a member that links with its real key, then sends as fast as the others take it.
+ * It prints a line for each thousand messages, and stops by itself after a minute. */
+#include <stdio.h>
+
+#include "peer.pb-c.h"
+#include "qof/home/home.h"
+#include "qof/node/link/links.h"
+#include "qof/verify/committee_file.h"
+
+#define LIFETIME_SECONDS 60
+#define QUEUE_AHEAD QOF_MIB
+#define MESSAGES_PER_TURN 100
+
+typedef struct flood flood;
+typedef void compose_fn(flood *self);
+
+struct flood {
+    qof_committee committee;
+    qof_key key;
+    unsigned member;
+    qof_links *links;
+    compose_fn *compose;
+    qof_buf message;
+    uint64_t count;
+};
+
+/* Small ones, and now and then the largest that a link takes. */
+static void compose_garbage(flood *self) {
+    size_t len = self->count % 1000 == 999 ? QOF_MAX_MESSAGE : 50;
+    memset(qof_buf_extend(&self->message, len), 0xff, len);
+}
+
+/* Each is well formed, and costs a whole check to refuse. */
+static void compose_forgeries(flood *self) {
+    qof_hash subject = qof_sha256(QOF_BYTES_OF(self->count));
+    qof_signature signature = qof_sign(&self->committee, &self->key, QOF_TAG_LINK, &subject);
+    Qof__Timeout timeout = QOF__TIMEOUT__INIT;
+    Qof__Message message = QOF__MESSAGE__INIT;
+    timeout.view = UINT32_MAX + self->count;
+    timeout.signature = QOF_PB_OF(signature);
+    message.kind_case = QOF__MESSAGE__KIND_TIMEOUT;
+    message.timeout = &timeout;
+    qof_pack(&self->message, &message.base);
+}
+
+/* It asks for the log again and again, and takes none of the answers. */
+static void compose_requests(flood *self) {
+    Qof__FetchTxs fetch = QOF__FETCH_TXS__INIT;
+    Qof__Stuck stuck = QOF__STUCK__INIT;
+    Qof__Message message = QOF__MESSAGE__INIT;
+    fetch.read_log = true;
+    message.kind_case = self->count % 2 ? QOF__MESSAGE__KIND_FETCH_TXS : QOF__MESSAGE__KIND_STUCK;
+    if (self->count % 2)
+        message.fetch_txs = &fetch;
+    else
+        message.stuck = &stuck;
+    qof_pack(&self->message, &message.base);
+    qof_links_hold(self->links, true);
+}
+
+/* New ones, which the others must pass on and order. */
+static void compose_transactions(flood *self) {
+    uint8_t tx[2 + 100] = {0, 100};
+    Qof__Relay relay = QOF__RELAY__INIT;
+    Qof__Message message = QOF__MESSAGE__INIT;
+    qof_store_u64(tx + 2, self->count);
+    relay.txs = QOF_PB_OF(tx);
+    message.kind_case = QOF__MESSAGE__KIND_RELAY;
+    message.relay = &relay;
+    qof_pack(&self->message, &message.base);
+}
+
+static compose_fn *composer_of(const char *kind) {
+    static const struct {
+        const char *kind;
+        compose_fn *compose;
+    } kinds[] = {{"garbage", compose_garbage},
+                 {"forgeries", compose_forgeries},
+                 {"requests", compose_requests},
+                 {"transactions", compose_transactions}};
+    for (size_t i = 0; i < QOF_COUNT(kinds); i++)
+        if (strcmp(kinds[i].kind, kind) == 0)
+            return kinds[i].compose;
+    return NULL;
+}
+
+static qof_members with_room(const flood *self) {
+    qof_members found = 0;
+    QOF_EACH_MEMBER (member, qof_everyone(&self->committee)) {
+        qof_link_status status;
+        qof_links_status(self->links, member, &status);
+        if (status.up && status.queued[QOF_LANE_CONTROL] < QUEUE_AHEAD)
+            found |= qof_only(member);
+    }
+    return found;
+}
+
+static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    flood *self = timer->data;
+    qof_network network = qof_links_network(self->links);
+    qof_members to = with_room(self);
+    for (unsigned i = 0; to && i < MESSAGES_PER_TURN; i++) {
+        self->message.len = 0;
+        self->compose(self);
+        network.send(network.context, to, QOF_LANE_CONTROL, qof_buf_bytes(&self->message));
+        if (++self->count % 1000 == 0)
+            fprintf(stderr, "sent %llu\n", (unsigned long long)self->count);
+    }
+    qof_links_flush(self->links);
+}
+
+static void on_end(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)timer, (void)events;
+    ev_break(loop, EVBREAK_ALL);
+}
+
+static void ignore_change(void *context, qof_time now, unsigned member, bool up) {
+    (void)context, (void)now, (void)member, (void)up;
+}
+
+static void ignore_message(void *context, qof_time now, unsigned from, qof_bytes message) {
+    (void)context, (void)now, (void)from, (void)message;
+}
+
+static bool open_links(flood *self, const char *path, qof_error *error) {
+    qof_home home;
+    qof_home_init(&home, path);
+    if (qof_committee_load(&self->committee, home.committee, error) &&
+        qof_home_read_member(&home, &self->committee, &self->key, &self->member, error))
+        self->links = qof_links_open(&(qof_links_config){.loop = EV_DEFAULT,
+                                                         .committee = &self->committee,
+                                                         .key = &self->key,
+                                                         .listen = self->committee.members[self->member].p2p,
+                                                         .changed = ignore_change,
+                                                         .received = ignore_message},
+                                     error);
+    qof_home_free(&home);
+    return self->links != NULL;
+}
+
+int main(int argc, char **argv) {
+    flood self = {.compose = argc == 3 ? composer_of(argv[2]) : NULL};
+    qof_error error = {.message = "usage: flood HOME garbage|forgeries|requests|transactions"};
+    if (!self.compose || !open_links(&self, argv[1], &error)) {
+        fprintf(stderr, "%s\n", error.message);
+        return 1;
+    }
+    ev_timer tick, end;
+    ev_timer_init(&tick, on_tick, 0, 0.001);
+    ev_timer_init(&end, on_end, LIFETIME_SECONDS, 0);
+    tick.data = &self;
+    ev_timer_start(EV_DEFAULT, &tick);
+    ev_timer_start(EV_DEFAULT, &end);
+    ev_run(EV_DEFAULT, 0);
+    qof_links_close(self.links);
+    qof_buf_free(&self.message);
+    return 0;
+}
