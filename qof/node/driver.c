@@ -1,0 +1,205 @@
+/* Joins a member's core to its store, its links and the loop. */
+#include "qof/node/state.h"
+
+#include <inttypes.h>
+#include <sodium.h>
+
+/* With this much waiting for a slow disk, the member takes no more messages. */
+#define MAX_UNSYNCED_BYTES (64 * QOF_MIB)
+/* A fault may have cost signature checks, and the member that made it can make another at once. */
+#define REST_AFTER_FAULT (50 * QOF_MS)
+
+static bool has_failed(const qof_node *node) {
+    return node->failure.code != QOF_OK;
+}
+
+static void on_failure(void *context, const qof_error *cause) {
+    qof_node *node = context;
+    if (!has_failed(node))
+        node->failure = *cause;
+    ev_break(node->config.loop, EVBREAK_ALL);
+}
+
+qof_core *qof_driver_stir(qof_node *node) {
+    if (!ev_is_active(&node->due))
+        ev_idle_start(node->config.loop, &node->due);
+    return node->core;
+}
+
+/* ---- What the core hears */
+
+static void on_link(void *context, qof_time now, unsigned member, bool up) {
+    qof_core_link(qof_driver_stir(context), now, member, up);
+}
+
+static void on_message(void *context, qof_time now, unsigned from, qof_bytes message) {
+    qof_core_receive(qof_driver_stir(context), now, from, message);
+}
+
+static void on_synced(void *context) {
+    qof_node *node = context;
+    node->synced = true;
+    qof_core_synced(qof_driver_stir(node), qof_now());
+}
+
+static void on_alarm(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    qof_driver_stir(timer->data);
+}
+
+/* ---- What it says */
+
+static void on_fault(qof_node *node, const qof_event *event) {
+    qof_log(node->config.logger, QOF_LOG_WARN, "member %u (%s) broke the protocol: %s: %s", event->member,
+            node->config.committee->members[event->member].name, qof_fault_name(event->fault), event->detail);
+    qof_links_rest(node->links, event->member, REST_AFTER_FAULT);
+}
+
+static void on_fatal(qof_node *node, const qof_event *event) {
+    qof_error cause;
+    qof_error_set(&cause, QOF_DAMAGED, "%s", event->detail);
+    on_failure(node, &cause);
+}
+
+static void on_event(void *context, const qof_event *event) {
+    qof_node *node = context;
+    qof_logger *logger = node->config.logger;
+    if (has_failed(node))
+        return;
+    if (event->kind == QOF_EVENT_FAULT)
+        on_fault(node, event);
+    else if (event->kind == QOF_EVENT_FATAL)
+        on_fatal(node, event);
+    else if (event->kind == QOF_EVENT_ABANDONED && node->config.chain)
+        node->config.chain->abandoned(node->config.chain->context, event->id);
+    else if (event->kind == QOF_EVENT_RESTORED)
+        qof_log(logger, QOF_LOG_INFO, "resumed from the committee's checkpoint at position %" PRIu64,
+                event->position);
+    else if (event->kind == QOF_EVENT_REJOINED)
+        qof_log(logger, QOF_LOG_INFO, "member %u (%s) has rejoined as a new incarnation", event->member,
+                node->config.committee->members[event->member].name);
+    if (node->subscriber.event)
+        node->subscriber.event(node->subscriber.context, event);
+}
+
+/* ---- Running it, once in each turn of the loop in which anything happened */
+
+static void set_alarm(qof_node *node, qof_time at) {
+    struct ev_loop *loop = node->config.loop;
+    if (at == node->alarm_at && ev_is_active(&node->alarm))
+        return;
+    node->alarm_at = at;
+    ev_timer_stop(loop, &node->alarm);
+    if (at == QOF_NEVER)
+        return;
+    ev_now_update(loop);
+    qof_time wait = at - qof_now();
+    if (wait <= 0) {
+        qof_driver_stir(node);
+        return;
+    }
+    ev_timer_set(&node->alarm, qof_seconds(wait), 0);
+    ev_timer_start(loop, &node->alarm);
+}
+
+static void on_prepare(struct ev_loop *loop, ev_prepare *watcher, int events) {
+    (void)events;
+    qof_node *node = watcher->data;
+    if (!ev_is_active(&node->due) || has_failed(node))
+        return;
+    ev_idle_stop(loop, &node->due);
+    qof_time next = qof_core_run(node->core, qof_now());
+    if (has_failed(node))
+        return;
+    qof_links_flush(node->links);
+    qof_links_hold(node->links, qof_store_report(node->store)->queued_bytes > MAX_UNSYNCED_BYTES);
+    set_alarm(node, next);
+    bool synced = node->synced;
+    node->synced = false;
+    if (node->subscriber.ran)
+        node->subscriber.ran(node->subscriber.context, synced);
+}
+
+static void on_idle(struct ev_loop *loop, ev_idle *watcher, int events) {
+    (void)loop, (void)watcher, (void)events;
+}
+
+/* ---- Life */
+
+static bool open_store(qof_node *node, qof_error *error) {
+    const qof_node_config *config = &node->config;
+    node->store = qof_store_open(&(qof_store_config){.loop = config->loop,
+                                                     .path = config->store_path,
+                                                     .fingerprint = config->committee->fingerprint,
+                                                     .owner = config->key->public_key,
+                                                     .replaces_lost = config->rejoin,
+                                                     .context = node,
+                                                     .synced = on_synced,
+                                                     .failed = on_failure},
+                                 error);
+    return node->store != NULL;
+}
+
+static bool open_links(qof_node *node, qof_error *error) {
+    const qof_node_config *config = &node->config;
+    node->links = qof_links_open(&(qof_links_config){.loop = config->loop,
+                                                     .logger = config->logger,
+                                                     .committee = config->committee,
+                                                     .key = config->key,
+                                                     .listen = config->p2p,
+                                                     .context = node,
+                                                     .changed = on_link,
+                                                     .received = on_message},
+                                 error);
+    return node->links != NULL;
+}
+
+/* Once a read has failed, what the core says may rest on a record that it took to be missing. */
+static void send_unless_failed(void *context, qof_members to, qof_lane lane, qof_bytes message) {
+    qof_node *node = context;
+    qof_network network = qof_links_network(node->links);
+    if (!has_failed(node))
+        network.send(network.context, to, lane, message);
+}
+
+static bool open_core(qof_node *node, qof_error *error) {
+    const qof_node_config *config = &node->config;
+    qof_core_config core = {
+        .committee = config->committee,
+        .key = config->key,
+        .limits = config->limits,
+        .host = {{node, send_unless_failed}, qof_store_disk(node->store), {node, on_event}},
+        .rejoin = config->rejoin || qof_store_replaces_lost(node->store),
+    };
+    if (config->chain)
+        core.judge = (qof_judge){config->chain->context, config->chain->check};
+    randombytes_buf(core.entropy, sizeof core.entropy);
+    node->core = qof_core_open(&core, qof_now(), error);
+    sodium_memzero(core.entropy, sizeof core.entropy);
+    if (has_failed(node))
+        *error = node->failure;
+    else if (!node->core)
+        qof_error_prefix(error, "cannot recover from the store %s", config->store_path);
+    return node->core && !has_failed(node);
+}
+
+bool qof_driver_open(qof_node *node, qof_error *error) {
+    ev_prepare_init(&node->run, on_prepare);
+    ev_set_priority(&node->run, EV_MAXPRI);
+    ev_idle_init(&node->due, on_idle);
+    ev_init(&node->alarm, on_alarm);
+    node->run.data = node->alarm.data = node;
+    ev_prepare_start(node->config.loop, &node->run);
+    qof_driver_stir(node);
+    return open_links(node, error) && open_store(node, error) && open_core(node, error);
+}
+
+void qof_driver_close(qof_node *node) {
+    ev_prepare_stop(node->config.loop, &node->run);
+    ev_idle_stop(node->config.loop, &node->due);
+    ev_timer_stop(node->config.loop, &node->alarm);
+    if (node->core)
+        qof_core_close(node->core);
+    qof_links_close(node->links);
+    qof_store_close(node->store);
+}

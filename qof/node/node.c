@@ -1,0 +1,134 @@
+#include "qof/node/state.h"
+
+qof_node *qof_node_open(const qof_node_config *config, qof_error *error) {
+    qof_node *node = QOF_NEW(qof_node);
+    node->config = *config;
+    if (!config->key) {
+        node->follower = qof_follower_open(&node->config);
+    } else if (!qof_driver_open(node, error)) {
+        qof_node_close(node);
+        return NULL;
+    }
+    return node;
+}
+
+void qof_node_close(qof_node *node) {
+    if (!node)
+        return;
+    qof_state_fetch_close(node->fetch);
+    if (node->follower)
+        qof_follower_close(node->follower);
+    else
+        qof_driver_close(node);
+    free(node);
+}
+
+void qof_node_subscribe(qof_node *node, const qof_subscriber *subscriber) {
+    node->subscriber = subscriber ? *subscriber : (qof_subscriber){0};
+}
+
+const qof_error *qof_node_failure(const qof_node *node) {
+    return node->failure.code == QOF_OK ? NULL : &node->failure;
+}
+
+const qof_committee *qof_node_committee(const qof_node *node) {
+    return node->config.committee;
+}
+
+const qof_limits *qof_node_limits(const qof_node *node) {
+    return &node->config.limits;
+}
+
+bool qof_node_is_follower(const qof_node *node) {
+    return node->follower != NULL;
+}
+
+qof_follower *qof_node_follower(const qof_node *node) {
+    return node->follower;
+}
+
+/* ---- Transactions */
+
+qof_admission qof_node_screen(const qof_node *node, const qof_hash *id, size_t size) {
+    return node->follower ? qof_follower_screen(node->follower, id, size)
+                          : qof_core_screen(node->core, id, size);
+}
+
+qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx) {
+    return node->follower ? qof_follower_submit(node->follower, id, tx)
+                          : qof_core_submit(qof_driver_stir(node), qof_now(), id, tx);
+}
+
+void qof_node_verdict(qof_node *node, const qof_hash *id, bool pass) {
+    if (node->core)
+        qof_core_verdict(qof_driver_stir(node), id, pass);
+}
+
+qof_tx_status qof_node_lookup(const qof_node *node, const qof_hash *id) {
+    return node->core ? qof_core_lookup(node->core, id) : (qof_tx_status){.state = QOF_TX_UNKNOWN};
+}
+
+/* ---- The log and the chain */
+
+void qof_node_fail(qof_node *node, uint64_t position) {
+    if (node->core)
+        qof_core_fail(qof_driver_stir(node), position);
+}
+
+void qof_node_commit(qof_node *node, uint64_t position) {
+    if (node->core)
+        qof_core_commit(qof_driver_stir(node), position);
+}
+
+bool qof_node_read(qof_node *node, uint64_t from, size_t max_count, size_t max_bytes, qof_stretch *stretch,
+                   qof_error *error) {
+    *stretch = (qof_stretch){.start = from};
+    bool ok = !node->core || qof_core_read(node->core, from, max_count, max_bytes, stretch, error);
+    if (!qof_node_failure(node))
+        return ok;
+    qof_stretch_free(stretch);
+    *error = node->failure;
+    return false;
+}
+
+void qof_node_fetch_chain_state(qof_node *node, uint64_t height, void (*done)(void *context, qof_bytes state),
+                                void *context) {
+    qof_state_fetch_close(node->fetch);
+    node->fetch = qof_state_fetch_open(&node->config, height, done, context);
+}
+
+/* ---- Reports */
+
+void qof_node_status(const qof_node *node, qof_status *status) {
+    *status = (qof_status){.waiting_since = QOF_NEVER};
+    if (node->follower)
+        qof_follower_status(node->follower, status);
+    else
+        qof_core_status(node->core, status);
+}
+
+void qof_node_count_refusal(qof_node *node, const char *cause) {
+    size_t at = 0;
+    while (at < node->refusal_causes && strcmp(node->refusals[at].cause, cause) != 0)
+        at++;
+    if (at == node->refusal_causes) {
+        QOF_ASSERT(at < QOF_MAX_REFUSAL_CAUSES);
+        node->refusals[node->refusal_causes++].cause = cause;
+    }
+    node->refusals[at].count++;
+}
+
+const qof_refusal_count *qof_node_refusals(const qof_node *node, size_t *count) {
+    *count = node->refusal_causes;
+    return node->refusals;
+}
+
+void qof_node_link_status(const qof_node *node, unsigned member, qof_link_status *status) {
+    *status = (qof_link_status){0};
+    if (node->links)
+        qof_links_status(node->links, member, status);
+}
+
+void qof_node_store_status(const qof_node *node, qof_store_status *status) {
+    *status = node->store ? *qof_store_report(node->store) : (qof_store_status){0};
+}
