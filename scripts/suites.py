@@ -63,18 +63,10 @@ def suites(everything: bool) -> dict[str, Suite]:
     return chosen
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="tests/run", description=__doc__)
-    parser.add_argument(
-        "--all",
-        action="store_true",
-        help="add simulator seeds, fuzzing, the Cosmos SDK, every CometBFT version and long crash runs",
-    )
-    everything = parser.parse_args().all
-    prepare(everything)
-
+def run_suites(chosen: Mapping[str, Suite]) -> None:
+    """A suite that fails does not stop the rest."""
     summary, failed = [], []
-    for name, suite in suites(everything).items():
+    for name, suite in chosen.items():
         say(f"\n== {name}")
         started = time.monotonic()
         passed = suite()
@@ -84,3 +76,20 @@ def main() -> None:
     say("\n" + "\n".join(summary))
     if failed:
         raise Failure(f"failed: {'; '.join(failed)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/run", description=__doc__)
+    parser.add_argument(
+        "--all",
+        action="store_true",
+        help="add simulator seeds, fuzzing, the Cosmos SDK, every CometBFT version and long crash runs",
+    )
+    parser.add_argument("pytest", nargs="*", metavar="ARG", help="after --: run only pytest, with these")
+    args = parser.parse_args()
+    if args.pytest:
+        install.qofd()
+        run_suites({"end-to-end tests": command(install.python_tools() / "pytest", *args.pytest)})
+    else:
+        prepare(args.all)
+        run_suites(suites(args.all))
