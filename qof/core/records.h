@@ -7,8 +7,8 @@
  *   BATCH_HASHES  qof_batch_key              its SHA-256, known from a proof before the body may be
  *   ECHOES        a rising number            Echo, while a proof needs it
  *   PROOFS        the channel                StoredProof
- *   PROPOSALS     the view                   Block, not yet decided
- *   BLOCKS        the height                 Block, decided
+ *   PROPOSALS     the view                   Block
+ *   BLOCKS        the height                 64 bits: the view of the block that was decided there
  *   ROUNDS        the block's height         Round
  *   LOG           the position               qof_log_record
  *   CERTIFICATES  the position               encoded signatures

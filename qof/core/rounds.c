@@ -1,0 +1,182 @@
+/* From a decided block to the log: the cut, the lists, the graph, the outputs. */
+#include "qof/core/state.h"
+
+#include "store.pb-c.h"
+
+/* Between two checkpoints lie at most W/2 outputs, and these. They bound recovery and the step of pruning. */
+#define MAX_INTERVAL_ROUNDS 8192
+#define MAX_INTERVAL_BYTES (256 * QOF_MIB)
+
+static void start_interval(qof_core *core) {
+    core->interval =
+        (qof_interval){.outputs_before = core->pool.txs->outputs, .bytes_before = core->log.end.bytes};
+}
+
+void qof_rounds_begin(qof_core *core) {
+    core->round = QOF_ROUND_NONE;
+    core->round_at = core->io.now;
+    for (unsigned i = 0; i < core->io.committee->n; i++)
+        core->next_value.cut[i] = core->agreed.cut[i].sequence;
+    start_interval(core);
+    qof_clocks_applied(core->clocks, core->agreed.era, core->agreed.cut);
+}
+
+uint64_t qof_rounds_completed(const qof_core *core) {
+    return core->agreed.block.height - (core->round == QOF_ROUND_ORDERED);
+}
+
+static bool read_next_block(qof_core *core) {
+    qof_bytes bytes;
+    qof_value *value = &core->next_value;
+    if (core->agreed.block.height >= qof_vbc_height(core->vbc) ||
+        !qof_vbc_read(core->vbc, core->agreed.block.height + 1, &core->next_block, &bytes))
+        return false;
+    if (bytes.len && !qof_value_read(&core->io, bytes, value))
+        return qof_io_damaged(&core->io, "a decided value");
+    if (!bytes.len || value->era != core->agreed.era)
+        *value = (qof_value){0};
+    /* A leader may propose old clocks, so the cut is kept from falling here. */
+    for (unsigned i = 0; i < core->io.committee->n; i++)
+        value->cut[i] = QOF_MAX(value->cut[i], core->agreed.cut[i].sequence);
+    return true;
+}
+
+static bool has_batches(const qof_core *core) {
+    for (unsigned i = 0; i < core->io.committee->n; i++) {
+        if (qof_bcch_delivered(core->bcch, i) < core->next_value.cut[i])
+            return false;
+    }
+    return true;
+}
+
+typedef struct reading {
+    uint64_t entries;
+    qof_deque skipped; /* of uint64_t */
+} reading;
+
+static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading *read) {
+    qof_txs *txs = core->pool.txs;
+    size_t count = qof_batch_count(body);
+    /* A sender that was more than W behind cannot have known which of its entries were delivered. */
+    uint64_t seen = count ? qof_batch_outputs(body) : 0;
+    bool is_void = seen < txs->outputs && txs->outputs - seen > core->io.committee->window;
+    for (size_t i = 0; i < count; i++, read->entries++) {
+        qof_list_entry entry = qof_batch_entry(body, i);
+        qof_tx *tx = NULL;
+        qof_listing listing = is_void ? QOF_LISTING_SKIPPED : qof_txs_list(txs, member, &entry, &tx);
+        if (listing == QOF_LISTING_SKIPPED)
+            *(uint64_t *)qof_deque_push(&read->skipped) = read->entries;
+        else if (listing == QOF_LISTING_TAKEN)
+            qof_pool_on_listed(&core->pool, tx);
+    }
+}
+
+static void store_round(qof_core *core, const reading *read) {
+    Qof__Round round = QOF__ROUND__INIT;
+    round.n_cut = core->io.committee->n;
+    round.cut = core->next_value.cut;
+    round.n_skipped = read->skipped.count;
+    round.skipped = round.n_skipped ? qof_deque_at(&read->skipped, 0) : NULL;
+    qof_io_put_message(&core->io, QOF_TABLE_ROUNDS, core->next_block.height, &round.base);
+}
+
+static bool cut_moves(const qof_core *core) {
+    for (unsigned i = 0; i < core->io.committee->n; i++) {
+        if (core->next_value.cut[i] != core->agreed.cut[i].sequence)
+            return true;
+    }
+    return false;
+}
+
+/* Returns how many entries it read. */
+static size_t apply_cut(qof_core *core) {
+    const uint64_t *cut = core->next_value.cut;
+    uint64_t own_before = core->agreed.cut[core->io.me].sequence;
+    qof_io_report(&core->io,
+                  &(qof_event){.kind = QOF_EVENT_ROUND, .height = core->next_block.height, .cut = cut});
+    reading read = {.skipped = QOF_DEQUE_OF(uint64_t)};
+    for (unsigned i = 0; i < core->io.committee->n; i++) {
+        qof_channel_cut *at = &core->agreed.cut[i];
+        for (; at->sequence < cut[i]; core->interval.batches[i]++)
+            list_batch(core, i, qof_bcch_body(core->bcch, i, ++at->sequence), &read);
+        at->digest = qof_bcch_apply(core->bcch, i, cut[i]);
+    }
+    store_round(core, &read);
+    core->interval.entries += read.entries;
+    /* A relay says how many outputs its sender had seen when it took the transactions. */
+    qof_pool_flush_relay(&core->pool);
+    qof_txs_order(core->pool.txs, qof_pool_on_output, &core->pool);
+    if (cut[core->io.me] > own_before)
+        qof_pool_relist(&core->pool, own_before, cut[core->io.me]);
+    qof_deque_free(&read.skipped);
+    return read.entries;
+}
+
+static void apply_rejoin(qof_core *core) {
+    const qof_value *value = &core->next_value;
+    qof_agreed *agreed = &core->agreed;
+    if (!value->has_rejoin || value->incarnation != agreed->cut[value->member].incarnation + 1)
+        return;
+    agreed->cut[value->member].incarnation = value->incarnation;
+    agreed->nonces[value->member] = value->nonce;
+    agreed->era++;
+    qof_bcch_rebase(core->bcch, agreed->era, agreed->cut);
+    qof_io_report(&core->io, &(qof_event){.kind = QOF_EVENT_REJOINED, .member = value->member});
+}
+
+static size_t order_round(qof_core *core) {
+    size_t entries = cut_moves(core) ? apply_cut(core) : 0;
+    apply_rejoin(core);
+    core->agreed.block = core->next_block;
+    qof_clocks_applied(core->clocks, core->agreed.era, core->agreed.cut);
+    return entries;
+}
+
+/* The same on every member, since it looks at agreed state only. */
+static bool checkpoint_is_due(const qof_core *core) {
+    const qof_committee *committee = core->io.committee;
+    const qof_interval *since = &core->interval;
+    uint64_t rounds = QOF_MIN(QOF_MAX(committee->window / 32, 4), MAX_INTERVAL_ROUNDS);
+    for (unsigned i = 0; i < committee->n; i++) {
+        if (since->batches[i] >= 2 * rounds)
+            return true;
+    }
+    return core->pool.txs->outputs - since->outputs_before >= committee->window / 2 ||
+           since->blocks >= 2 * rounds || since->entries >= (uint64_t)committee->n * committee->window ||
+           core->log.end.bytes - since->bytes_before >= MAX_INTERVAL_BYTES;
+}
+
+static void take_checkpoint(qof_core *core) {
+    qof_txs_expire(core->pool.txs);
+    qof_pool_relist(&core->pool, 0, core->agreed.cut[core->io.me].sequence);
+    qof_buf snapshot = {0};
+    qof_snapshot_save(core, &snapshot);
+    qof_checkpoint_store(core, qof_buf_bytes(&snapshot), (qof_bytes){0});
+    qof_buf_free(&snapshot);
+    start_interval(core);
+}
+
+static void complete_round(qof_core *core) {
+    qof_log_mark_point(&core->log);
+    qof_txs_slide(core->pool.txs);
+    core->interval.blocks++;
+    core->round_at = core->io.now;
+    if (checkpoint_is_due(core))
+        take_checkpoint(core);
+}
+
+bool qof_rounds_apply(qof_core *core, size_t budget) {
+    for (size_t spent = 0; spent < budget; spent += 16) {
+        if (core->round == QOF_ROUND_NONE && read_next_block(core))
+            core->round = QOF_ROUND_DECIDED;
+        if (core->round == QOF_ROUND_DECIDED && has_batches(core)) {
+            spent += order_round(core);
+            core->round = QOF_ROUND_ORDERED;
+        }
+        if (core->round != QOF_ROUND_ORDERED || core->io.failed || !qof_pool_feed_log(&core->pool))
+            return false;
+        core->round = QOF_ROUND_NONE;
+        complete_round(core);
+    }
+    return true;
+}
