@@ -97,7 +97,11 @@ void qof_checkpoint_store(qof_core *core, qof_bytes snapshot, qof_bytes certific
     const qof_listed *listed;
     TAILQ_FOREACH (listed, &txs->listed, in_listed)
         mark.undelivered[mark.n_undelivered++] = describe(core, listed);
+    qof_buf graph = {0};
+    qof_txs_save_graph(txs, &graph);
+    mark.graph = qof_to_pb(qof_buf_bytes(&graph));
     add_mark(&core->checkpoints, &mark, &checkpoint, certificate);
+    qof_buf_free(&graph);
     qof_log_forget_failures(&core->log, txs->positions - QOF_MIN(txs->positions, core->io.committee->window));
 }
 

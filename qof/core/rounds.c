@@ -52,7 +52,14 @@ static bool has_batches(const qof_core *core) {
 typedef struct reading {
     uint64_t entries;
     qof_deque skipped; /* of uint64_t */
+    qof_buf fresh;
 } reading;
+
+static void set_bit(qof_buf *bits, uint64_t index) {
+    while (bits->len <= index / 8)
+        qof_buf_put_u8(bits, 0);
+    bits->data[index / 8] |= (uint8_t)(1U << index % 8);
+}
 
 static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading *read) {
     qof_txs *txs = core->pool.txs;
@@ -63,11 +70,14 @@ static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading 
     for (size_t i = 0; i < count; i++, read->entries++) {
         qof_list_entry entry = qof_batch_entry(body, i);
         qof_tx *tx = NULL;
+        size_t vertices = txs->listed_count;
         qof_listing listing = is_void ? QOF_LISTING_SKIPPED : qof_txs_list(txs, member, &entry, &tx);
         if (listing == QOF_LISTING_SKIPPED)
             *(uint64_t *)qof_deque_push(&read->skipped) = read->entries;
         else if (listing == QOF_LISTING_TAKEN)
             qof_pool_on_listed(&core->pool, tx);
+        if (txs->listed_count > vertices)
+            set_bit(&read->fresh, read->entries);
     }
 }
 
@@ -77,6 +87,7 @@ static void store_round(qof_core *core, const reading *read) {
     round.cut = core->next_value.cut;
     round.n_skipped = read->skipped.count;
     round.skipped = round.n_skipped ? qof_deque_at(&read->skipped, 0) : NULL;
+    round.fresh = qof_to_pb(qof_buf_bytes(&read->fresh));
     qof_io_put_message(&core->io, QOF_TABLE_ROUNDS, core->next_block.height, &round.base);
 }
 
@@ -109,6 +120,7 @@ static size_t apply_cut(qof_core *core) {
     if (cut[core->io.me] > own_before)
         qof_pool_relist(&core->pool, own_before, cut[core->io.me]);
     qof_deque_free(&read.skipped);
+    qof_buf_free(&read.fresh);
     return read.entries;
 }
 

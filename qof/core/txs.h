@@ -92,6 +92,8 @@ void qof_txs_expire(qof_txs *txs);
 
 /* txs_snapshot.c: the agreed part, between rounds. Load only into a new qof_txs. */
 void qof_txs_save(const qof_txs *txs, qof_buf *out);
+/* The graph alone, with its vertices in the order of `listed`. */
+void qof_txs_save_graph(const qof_txs *txs, qof_buf *out);
 bool qof_txs_load(qof_txs *txs, qof_reader *reader);
 
 /* For txs_snapshot.c. */

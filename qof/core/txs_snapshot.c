@@ -6,6 +6,16 @@
  *   the graph                      to the end */
 #include "qof/core/txs.h"
 
+void qof_txs_save_graph(const qof_txs *txs, qof_buf *out) {
+    qof_vertex *vertices = qof_alloc(txs->listed_count, sizeof *vertices);
+    size_t count = 0;
+    const qof_listed *listed;
+    TAILQ_FOREACH (listed, &txs->listed, in_listed)
+        vertices[count++] = listed->vertex;
+    qof_graph_save(txs->graph, vertices, count, out);
+    free(vertices);
+}
+
 void qof_txs_save(const qof_txs *txs, qof_buf *out) {
     qof_buf_put_u64(out, txs->outputs);
     qof_buf_put_u64(out, txs->positions);
@@ -17,8 +27,6 @@ void qof_txs_save(const qof_txs *txs, qof_buf *out) {
         qof_buf_put_u32(out, output->attempt * 2 + output->logged);
     }
     qof_buf_put_u64(out, txs->listed_count);
-    qof_vertex *vertices = qof_alloc(txs->listed_count, sizeof *vertices);
-    size_t count = 0;
     const qof_listed *listed;
     TAILQ_FOREACH (listed, &txs->listed, in_listed) {
         qof_buf_put(out, QOF_BYTES_OF(listed->tx->id));
@@ -26,10 +34,8 @@ void qof_txs_save(const qof_txs *txs, qof_buf *out) {
         const uint64_t numbers[] = {listed->tx->position, listed->lists, listed->passes, listed->since};
         for (size_t i = 0; i < QOF_COUNT(numbers); i++)
             qof_buf_put_u64(out, numbers[i]);
-        vertices[count++] = listed->vertex;
     }
-    qof_graph_save(txs->graph, vertices, count, out);
-    free(vertices);
+    qof_txs_save_graph(txs, out);
 }
 
 /* The positions are not stored: the window's logged outputs are the last ones of the log. */
