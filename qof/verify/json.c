@@ -4,13 +4,32 @@
 #include <openssl/evp.h>
 #include <sodium.h>
 
+#include "qof/verify/text.h"
+
+static void blame(qof_error *error, const char *untrusted) {
+    qof_buf line = {0};
+    qof_text_escape(&line, qof_bytes_of_text(untrusted));
+    qof_error_set(error, QOF_MALFORMED, "%s", (const char *)line.data);
+    qof_buf_free(&line);
+}
+
 void qof_json_blame(const json_error_t *cause, qof_error *error) {
-    /* jansson quotes the input, which must not reach a terminal as control characters. */
-    qof_error_set(error, QOF_MALFORMED, "this is not JSON: line %d: %s", cause->line, cause->text);
-    for (char *c = error->message; *c; c++) {
-        if (*c < ' ' || *c > '~')
-            *c = '?';
+    blame(error, cause->text);
+    qof_error_prefix(error, "this is not JSON: line %d", cause->line);
+}
+
+bool qof_json_no_error(const json_t *answer, qof_error *error) {
+    const json_t *cause = json_object_get(answer, "error");
+    if (!cause || json_is_null(cause))
+        return true;
+    const json_t *words[] = {cause, json_object_get(cause, "data"), json_object_get(cause, "message")};
+    for (size_t i = 0; i < QOF_COUNT(words); i++) {
+        if (json_string_length(words[i]) > 0) {
+            blame(error, json_string_value(words[i]));
+            return false;
+        }
     }
+    return qof_fail(error, QOF_MALFORMED, "no cause is given");
 }
 
 json_t *qof_json_parse(qof_bytes text, qof_error *error) {
@@ -27,6 +46,14 @@ bool qof_json_number(const json_t *object, const char *key, uint64_t *value, qof
         return qof_fail(error, QOF_MALFORMED, "\"%s\" is %s", key, field ? "not a whole number" : "missing");
     *value = (uint64_t)json_integer_value(field);
     return true;
+}
+
+bool qof_json_decimal(const json_t *object, const char *key, uint64_t *value, qof_error *error) {
+    const json_t *field = json_object_get(object, key);
+    if (!json_is_string(field))
+        return qof_json_number(object, key, value, error);
+    return qof_text_number(json_string_value(field), value) ||
+           qof_fail(error, QOF_MALFORMED, "\"%s\" is not a whole number", key);
 }
 
 bool qof_json_hex(const json_t *object, const char *key, void *to, size_t len, qof_error *error) {

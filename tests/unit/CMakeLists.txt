@@ -1,4 +1,7 @@
 qof_unit_tests(base qof_base)
+qof_unit_tests(verify qof_verify)
+target_compile_definitions(test_verify_vectors PRIVATE FORMATS_PAGE="${PROJECT_SOURCE_DIR}/docs/formats.md")
+qof_unit_tests(apps abci_apps)
 qof_unit_tests(graph qof_core)
 qof_unit_tests(home qof_home)
 qof_unit_tests(net qof_os)
