@@ -1,6 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(qofd ${sources})
 qof_target(qofd
+           PkgConfig::curl
            qof_home
 )
 set_source_files_properties(version.c PROPERTIES COMPILE_DEFINITIONS QOF_VERSION="${PROJECT_VERSION}")

@@ -9,6 +9,9 @@
 extern const cmd_verb cmd_init;
 extern const cmd_verb cmd_testnet;
 
+extern const cmd_verb cmd_verify;
+extern const cmd_verb cmd_relay;
+
 extern const cmd_verb cmd_committee_entry;
 extern const cmd_verb cmd_committee_build;
 extern const cmd_verb cmd_committee_fingerprint;
@@ -19,6 +22,8 @@ extern const cmd_verb cmd_version;
 static const cmd_verb *const verbs[] = {
     &cmd_init,
     &cmd_testnet,
+    &cmd_verify,
+    &cmd_relay,
     &cmd_committee_entry,
     &cmd_committee_build,
     &cmd_committee_fingerprint,

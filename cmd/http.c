@@ -1,0 +1,153 @@
+#include "cmd/http.h"
+
+#include <curl/curl.h>
+#include <strings.h>
+
+#include "qof/verify/endpoint.h"
+#include "qof/verify/json.h"
+
+#define HTTP_OK 200
+#define MAX_PATIENCES 10 /* for a whole request, so that a trickle cannot hold it for ever */
+
+struct cmd_http {
+    CURL *curl;
+    struct curl_slist *headers;
+    char *base; /* the URL that paths are appended to */
+    char *name;
+    qof_buf body;
+    char cause[CURL_ERROR_SIZE];
+};
+
+static size_t receive(char *data, size_t size, size_t count, void *context) {
+    qof_buf *body = context;
+    if (size * count > CMD_HTTP_MAX_ANSWER_BYTES - body->len)
+        return 0;
+    qof_buf_put(body, (qof_bytes){(const uint8_t *)data, size * count});
+    return size * count;
+}
+
+static bool aim_at_url(cmd_http *http, const char *url, qof_error *error) {
+    const char *host = strstr(url, "://") + strlen("://");
+    const char *at = memrchr(host, '@', strcspn(host, "/"));
+    size_t len = strlen(url);
+    while (url + len > host && url[len - 1] == '/')
+        len--;
+    http->base = qof_format("%.*s", (int)len, url);
+    http->name = qof_format("%.*s%s", (int)(host - url), url, http->base + ((at ? at + 1 : host) - url));
+    CURLU *parsed = curl_url();
+    CURLUcode fault = curl_url_set(parsed, CURLUPART_URL, http->base, 0);
+    curl_url_cleanup(parsed);
+    if (fault == CURLUE_OK && !strpbrk(host, "?#"))
+        return true;
+    return qof_fail(error, QOF_MALFORMED, "\"%s\" is not a server's URL: %s", http->name,
+                    fault == CURLUE_OK ? "it must end before any ? or #" : curl_url_strerror(fault));
+}
+
+static bool aim_at_address(cmd_http *http, const char *address, qof_error *error) {
+    qof_endpoint endpoint;
+    if (!qof_endpoint_parse(&endpoint, address, error))
+        return false;
+    http->name = qof_format("%s", qof_endpoint_print(&endpoint).text);
+    if (endpoint.path[0]) {
+        curl_easy_setopt(http->curl, CURLOPT_UNIX_SOCKET_PATH, endpoint.path);
+        http->base = qof_format("http://localhost");
+    } else {
+        http->base = qof_format("http%s", strstr(http->name, "://"));
+    }
+    return true;
+}
+
+static void configure(cmd_http *http, qof_time patience) {
+    CURL *curl = http->curl;
+    long seconds = (long)((patience + QOF_SECOND - 1) / QOF_SECOND);
+    http->headers = curl_slist_append(curl_slist_append(NULL, "Content-Type: application/json"), "Expect:");
+    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, http->headers);
+    curl_easy_setopt(curl, CURLOPT_USERAGENT, "qofd");
+    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
+    curl_easy_setopt(curl, CURLOPT_WRITEDATA, &http->body);
+    curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, http->cause);
+    curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, seconds);
+    curl_easy_setopt(curl, CURLOPT_TIMEOUT, MAX_PATIENCES * seconds);
+    curl_easy_setopt(curl, CURLOPT_LOW_SPEED_LIMIT, 1L);
+    curl_easy_setopt(curl, CURLOPT_LOW_SPEED_TIME, seconds);
+    /* A proxy's loopback is not ours. */
+    const char *direct = getenv("no_proxy") ? getenv("no_proxy") : getenv("NO_PROXY");
+    char *with_loopback = qof_format("localhost,127.0.0.0/8,0.0.0.0,::1,%s", direct ? direct : "");
+    curl_easy_setopt(curl, CURLOPT_NOPROXY, direct && strcmp(direct, "*") == 0 ? direct : with_loopback);
+    free(with_loopback);
+}
+
+static bool is_url(const char *server) {
+    return strncasecmp(server, "http://", strlen("http://")) == 0 ||
+           strncasecmp(server, "https://", strlen("https://")) == 0;
+}
+
+cmd_http *cmd_http_open(const char *server, qof_time patience, qof_error *error) {
+    cmd_http *http = QOF_NEW(cmd_http);
+    http->curl = curl_easy_init();
+    if ((http->curl || qof_fail(error, QOF_SYSTEM, "libcurl cannot start")) &&
+        (is_url(server) ? aim_at_url : aim_at_address)(http, server, error)) {
+        configure(http, patience);
+        return http;
+    }
+    cmd_http_close(http);
+    return NULL;
+}
+
+void cmd_http_close(cmd_http *http) {
+    if (!http)
+        return;
+    curl_easy_cleanup(http->curl);
+    curl_slist_free_all(http->headers);
+    qof_buf_free(&http->body);
+    free(http->name);
+    free(http->base);
+    free(http);
+}
+
+const char *cmd_http_name(const cmd_http *http) {
+    return http->name;
+}
+
+bool cmd_http_request(cmd_http *http, const char *path, const qof_bytes *json, cmd_answer *answer,
+                      qof_error *error) {
+    char *url = qof_format("%s%s", http->base, path);
+    curl_easy_setopt(http->curl, CURLOPT_URL, url);
+    free(url);
+    if (json) {
+        curl_easy_setopt(http->curl, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)json->len);
+        curl_easy_setopt(http->curl, CURLOPT_POSTFIELDS, json->data);
+    } else {
+        curl_easy_setopt(http->curl, CURLOPT_HTTPGET, 1L);
+    }
+    http->body.len = 0;
+    *answer = (cmd_answer){0};
+    CURLcode result = curl_easy_perform(http->curl);
+    if (result == CURLE_WRITE_ERROR)
+        return qof_fail(error, QOF_TOO_LARGE, "%s sent an answer of more than %zu MiB", http->name,
+                        CMD_HTTP_MAX_ANSWER_BYTES / QOF_MIB);
+    if (result != CURLE_OK)
+        return qof_fail(error, QOF_SYSTEM, "no answer from %s: %s", http->name,
+                        http->cause[0] ? http->cause : curl_easy_strerror(result));
+    curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, &answer->status);
+    answer->body = qof_buf_bytes(&http->body);
+    return true;
+}
+
+json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, long *status,
+                      qof_error *error) {
+    cmd_answer answer;
+    bool answered = cmd_http_request(http, path, json, &answer, error);
+    if (status)
+        *status = answer.status;
+    if (!answered)
+        return NULL;
+    json_t *value = qof_json_parse(answer.body, error);
+    if (value && qof_json_no_error(value, error) &&
+        (answer.status == HTTP_OK || qof_fail(error, QOF_MALFORMED, "no cause is given")))
+        return value;
+    json_decref(value);
+    qof_error_prefix(error, "%s answered %.*s with status %ld", http->name, (int)strcspn(path, "?"), path,
+                     answer.status);
+    return NULL;
+}

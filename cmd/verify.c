@@ -1,0 +1,183 @@
+#include "cmd/verify.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "cmd/cli.h"
+#include "qof/verify/committee_file.h"
+#include "qof/verify/text.h"
+
+#define MAX_INPUT_BYTES (1024 * QOF_MIB)
+#define RPC_PATIENCE (30 * QOF_SECOND)
+
+static void tally(cmd_audit *audit, uint64_t height_before) {
+    const qof_verifier *verifier = &audit->verifier;
+    if (verifier->height == height_before) {
+        audit->pages++;
+    } else {
+        audit->first_height = audit->blocks++ ? audit->first_height : verifier->height;
+        audit->unfair_blocks += verifier->height < verifier->committee.start_height;
+    }
+    for (size_t i = 0; i < verifier->last.count; i++) {
+        const qof_entry *entry = &verifier->last.entries[i];
+        audit->sets += audit->entries++ == 0 || entry->set != audit->last_set;
+        audit->by_id += !entry->tx;
+        audit->last_set = entry->set;
+    }
+}
+
+bool cmd_audit_answer(cmd_audit *audit, const json_t *answer, qof_error *error) {
+    uint64_t height = audit->verifier.height;
+    if (!qof_verify_answer(&audit->verifier, answer, error))
+        return false;
+    tally(audit, height);
+    return true;
+}
+
+bool cmd_audit_empty_block(cmd_audit *audit, uint64_t height, qof_error *error) {
+    uint64_t before = audit->verifier.height;
+    if (!qof_verify_block(&audit->verifier, height, NULL, NULL, 0, error))
+        return false;
+    tally(audit, before);
+    return true;
+}
+
+/* An array is what a batch of RPC calls, or `jq -s`, gives. */
+static bool audit_value(cmd_audit *audit, const json_t *value, qof_error *error) {
+    if (json_array_size(value) == 0)
+        return cmd_audit_answer(audit, value, error);
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        if (!cmd_audit_answer(audit, json_array_get(value, i), error))
+            return false;
+    }
+    return true;
+}
+
+static int count_lines(const char *from, const char *to) {
+    int lines = 0;
+    for (; from < to; from++)
+        lines += *from == '\n';
+    return lines;
+}
+
+/* A file may hold many answers, as `curl >> FILE` leaves them. */
+static bool audit_text(cmd_audit *audit, const char *text, const char *end, qof_error *error) {
+    const char *at = text;
+    bool ok = true;
+    do {
+        json_error_t cause;
+        json_t *value = json_loadb(at, (size_t)(end - at), QOF_JSON_FLAGS | JSON_DISABLE_EOF_CHECK, &cause);
+        if (!value) {
+            cause.line += count_lines(text, at);
+            qof_json_blame(&cause, error);
+            return false;
+        }
+        ok = audit_value(audit, value, error);
+        json_decref(value);
+        for (at += cause.position; at < end && isspace((unsigned char)*at);)
+            at++;
+    } while (ok && at < end);
+    return ok;
+}
+
+static bool audit_file(cmd_audit *audit, const char *path, qof_error *error) {
+    qof_buf text = {0};
+    bool ok = qof_text_read(path, MAX_INPUT_BYTES, &text, error);
+    const char *start = (const char *)text.data;
+    if (ok && !(text.len ? audit_text(audit, start, start + text.len, error)
+                         : qof_fail(error, QOF_MALFORMED, "it is empty")))
+        ok = qof_explain(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
+    qof_buf_free(&text);
+    return ok;
+}
+
+static void print_count(const char *before, uint64_t count, const char *one, const char *many) {
+    printf("%s%" PRIu64 " %s", before, count, count == 1 ? one : many);
+}
+
+static void report(const cmd_audit *audit) {
+    const qof_verifier *verifier = &audit->verifier;
+    if (audit->entries) {
+        printf("Verified positions %" PRIu64 " to %" PRIu64, verifier->position - audit->entries,
+               verifier->position - 1);
+        print_count(": ", audit->entries, "entry", "entries");
+        print_count(" in ", audit->sets, "set", "sets");
+    } else {
+        printf("No entries to verify");
+    }
+    if (audit->pages)
+        print_count(", from ", audit->pages, "page", "pages");
+    if (audit->blocks) {
+        print_count(audit->pages ? " and " : ", from ", audit->blocks, "block", "blocks");
+        printf(" (heights %" PRIu64 " to %" PRIu64 ")", audit->first_height, verifier->height);
+    }
+    puts(".");
+    if (audit->unfair_blocks) {
+        print_count("Not checked: ", audit->unfair_blocks, "block", "blocks");
+        printf(" before height %" PRIu64 ", where fair ordering starts.\n", verifier->committee.start_height);
+    }
+    if (audit->by_id) {
+        print_count("Not run: ", audit->by_id, "entry", "entries");
+        puts(" carried by hash alone, as too large for a block.");
+    }
+}
+
+static bool audit_all(const cmd_args *args, cmd_http *rpc, uint64_t from, uint64_t to, qof_error *error) {
+    cmd_audit *audit = QOF_NEW(cmd_audit);
+    bool ok = qof_committee_load(&audit->verifier.committee, cmd_text(args, "committee"), error) &&
+              (!rpc || cmd_audit_chain(audit, rpc, from, to, error));
+    for (size_t i = 0; ok && i < args->operand_count; i++)
+        ok = audit_file(audit, args->operands[i], error);
+    if (ok)
+        report(audit);
+    qof_stretch_free(&audit->verifier.last);
+    free(audit);
+    return ok;
+}
+
+static int run(const cmd_args *args) {
+    const char *url = cmd_text(args, "rpc");
+    uint64_t from = 0;
+    uint64_t to = 0;
+    if (!cmd_number(args, "from", 1, INT64_MAX, &from) || !cmd_number(args, "to", 1, INT64_MAX, &to))
+        return CMD_USAGE;
+    if ((url != NULL) == (args->operand_count > 0))
+        return cmd_usage(args, "give either files or --rpc");
+    if (!url && (from || to))
+        return cmd_usage(args, "--from and --to go with --rpc");
+    if (to && from > to)
+        return cmd_usage(args, "--from %" PRIu64 " is after --to %" PRIu64, from, to);
+
+    qof_error error;
+    cmd_http *rpc = url ? cmd_http_open(url, RPC_PATIENCE, &error) : NULL;
+    if (url && !rpc)
+        return cmd_usage(args, "--rpc: %s", error.message);
+    bool ok = audit_all(args, rpc, from, to, &error);
+    cmd_http_close(rpc);
+    return ok ? CMD_DONE : cmd_fail(args, &error);
+}
+
+const cmd_verb cmd_verify = {
+    .name = "verify",
+    .summary = "Check pages of the log, or blocks, against the committee",
+    .description =
+        "Checks that the committee certified these transactions in this order, and that each input "
+        "begins where the one before it ended. Stops at the first fault, and names its position.\n"
+        "An INPUT is a file of saved answers to GET /v1/log or to CometBFT's /block, or - for "
+        "standard input. Give them in order; empty blocks may be left out. With --rpc the blocks "
+        "come from a running node.",
+    .operands = "[INPUT...]",
+    .max_operands = SIZE_MAX,
+    .flags =
+        (const cmd_flag[]){
+            {.name = "committee", .value = "FILE", .help = "The committee file.", .required = true},
+            {.name = "rpc", .value = "URL", .help = "A CometBFT node's RPC, such as http://127.0.0.1:26657."},
+            {.name = "from",
+             .value = "HEIGHT",
+             .help = "The first block. Default: the node's earliest fair one."},
+            {.name = "to", .value = "HEIGHT", .help = "The last block. Default: the node's latest."},
+            {0},
+        },
+    .run = run,
+};
