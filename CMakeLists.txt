@@ -21,6 +21,7 @@ add_subdirectory(abci)
 add_subdirectory(qof/node/store)
 add_subdirectory(qof/node/link)
 add_subdirectory(cmd)
+add_subdirectory(packaging)
 
 if(QOF_TESTS)
   enable_testing()

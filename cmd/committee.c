@@ -104,12 +104,10 @@ static bool check_fits_home(const qof_home *home, const qof_committee *committee
     bool differs = qof_home_has_store(home) && qof_committee_load(old, home->committee, &unread) &&
                    !qof_hash_equal(&old->fingerprint, &committee->fingerprint);
     free(old);
-    return !differs ||
-           qof_fail(error, QOF_MALFORMED,
-                    "%s has run with another committee: its names and addresses may "
-                    "change, but not its keys or numbers. To begin a new log, stop qofd, empty %s, and "
-                    "create the file first-start there",
-                    home->path, home->data);
+    return !differs || qof_fail(error, QOF_MALFORMED,
+                                "%s has run with another committee: its names and addresses may change, but "
+                                "other keys or numbers need a new home",
+                                home->path);
 }
 
 static bool write_committee(const cmd_args *args, const qof_committee *committee, qof_error *error) {

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from localnet import install
 from localnet.common import ROOT, Command, Failure, say
 
-PACKAGES = ("binutils", "curl", "g++", "git", "libcmocka-dev")
-PACKAGES_FOR_ALL = ("clang", "dpkg-dev", "file", "iproute2", "libclang-rt-dev", "prometheus")
+PACKAGES = ("binutils", "curl", "g++", "git", "groff-base", "iproute2", "libcmocka-dev")
+PACKAGES_FOR_ALL = ("clang", "dpkg-dev", "file", "libclang-rt-dev", "make", "prometheus", "systemd")
 BUILD = ROOT / "build"
 SANITIZED = ROOT / "build/sanitized"
 BUILD_OPTIONS = ("QOF_TESTS=ON", "QOF_WERROR=ON")
