@@ -83,7 +83,8 @@ static bool is_wanted(const qof_pool *pool, const qof_tx *tx, unsigned lister) {
            (qof_pool_may_list(pool, tx) && qof_pool_has_room(pool, qof_source(lister, true), 1));
 }
 
-static void sweep(qof_pool *pool) {
+/* Returns whether there was anyone to ask. */
+static bool sweep(qof_pool *pool) {
     qof_buf ids[QOF_MAX_MEMBERS] = {0};
     /* Entries that may block the graph go first, so that junk cannot crowd them out of a request. */
     for (int forced = 1; forced >= 0; forced--) {
@@ -95,12 +96,15 @@ static void sweep(qof_pool *pool) {
                 qof_buf_put(&ids[lister], QOF_BYTES_OF(listed->tx->id));
         }
     }
+    bool asked = false;
     for (unsigned i = 0; i < pool->io->committee->n; i++) {
+        asked |= ids[i].len > 0;
         if (ids[i].len)
             send_request(pool, i, &ids[i], false);
         qof_buf_free(&ids[i]);
     }
     pool->sweeps++;
+    return asked;
 }
 
 static void fetch_missing(qof_pool *pool, bool caught_up) {
@@ -117,10 +121,12 @@ static void fetch_missing(qof_pool *pool, bool caught_up) {
     }
     if (!qof_io_reached(io, pool->sweep_at))
         return;
-    sweep(pool);
+    bool asked = sweep(pool);
     pool->sweep_at = io->now + period * ((qof_time)1 << pool->idle_sweeps);
     pool->idle_sweeps = QOF_MIN(pool->idle_sweeps + 1, MAX_IDLE_SWEEPS);
-    qof_io_reached(io, pool->sweep_at);
+    /* Else only an event can change that, and each event brings a run. */
+    if (asked)
+        qof_io_reached(io, pool->sweep_at);
 }
 
 void qof_pool_fetch(qof_pool *pool, bool caught_up) {
