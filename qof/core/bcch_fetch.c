@@ -87,13 +87,12 @@ static Qof__ChannelProof *export_proof(qof_bcch *bcch, unsigned member, uint64_t
     return proof;
 }
 
-/* A member's own channel goes out whole; another's only as far as it is proven. */
+/* All that is held goes out: the peer may have a proof that this member lacks. */
 static size_t export_batches(qof_bcch *bcch, unsigned member, uint64_t after, Qof__Batches *answer) {
     const qof_channel *channel = &bcch->channels[member];
-    uint64_t last = member == bcch->io->me ? channel->held : qof_bcch_delivered(bcch, member);
     size_t size = 0;
     for (uint64_t at = after;
-         at < last && answer->n_batches < MAX_ANSWER_BATCHES && size < QOF_ANSWER_BYTES;) {
+         at < channel->held && answer->n_batches < MAX_ANSWER_BATCHES && size < QOF_ANSWER_BYTES;) {
         qof_bytes body;
         if (++at > channel->cut.sequence)
             body = qof_bcch_body(bcch, member, at);
