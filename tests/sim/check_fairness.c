@@ -1,0 +1,131 @@
+/* What users are promised, from the order in which the correct members received the transactions. A place
+ * that a member may have lost never counts for an entry, and always counts against the others. */
+#include "tests/sim/checks.h"
+
+#define NEVER UINT64_MAX
+
+static sim_entry *received_at(const sim_model *model, size_t index) {
+    return *(sim_entry **)qof_deque_at(&model->received, index);
+}
+
+/* A member that is behind also places attempts that the others have delivered. */
+static bool is_current(const sim_process *process, const sim_entry *entry, uint32_t attempt) {
+    return attempt == sim_open_attempt(process->world, entry) &&
+           (attempt || !entry->delivered || entry->output < process->outputs);
+}
+
+void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt) {
+    sim_model *model = process->world->model;
+    unsigned member = process->member;
+    model->moment++;
+    entry->ever_placed |= qof_only(member);
+    if (!entry->first_placed[member])
+        entry->first_placed[member] = model->moment;
+    if (!is_current(process, entry, attempt))
+        return;
+    entry->held_since[member] = model->moment;
+    entry->sent &= ~qof_only(member);
+    if (!entry->received)
+        *(sim_entry **)qof_deque_push(&model->received) = entry;
+    entry->received = true;
+}
+
+/* A member's list is the order in which it received. */
+void sim_fairness_batch(sim_process *process, qof_bytes body) {
+    sim_world *world = process->world;
+    unsigned member = process->member;
+    for (size_t i = 0; i < qof_batch_count(body); i++) {
+        qof_list_entry listed = qof_batch_entry(body, i);
+        sim_entry *entry = sim_entry_of(world, &listed.id);
+        if (!(entry->ever_placed & qof_only(member)))
+            sim_fail(world, "lists", "%s lists t%u, which it never placed", process->name, entry->tx->number);
+        if (!entry->held_since[member] || entry->sent & qof_only(member) || listed.attempt != entry->attempt)
+            continue;
+        if (entry->held_since[member] < world->model->last_sent[member])
+            sim_fail(world, "lists", "%s lists t%u after one that it received later", process->name,
+                     entry->tx->number);
+        world->model->last_sent[member] = entry->held_since[member];
+        entry->sent |= qof_only(member);
+    }
+}
+
+void sim_fairness_forget(sim_process *process, bool all) {
+    const sim_model *model = process->world->model;
+    for (size_t i = 0; i < model->received.count; i++) {
+        sim_entry *entry = received_at(model, i);
+        if (all || !(entry->sent & qof_only(process->member)))
+            entry->held_since[process->member] = 0;
+    }
+}
+
+static qof_members correct_members(const sim_world *world) {
+    return qof_everyone(&world->committee) & ~(world->scenario.byzantine | world->scenario.twinned);
+}
+
+/* b(a, b) > b(b, a) + 2f + kappa */
+static bool must_precede(const sim_world *world, const sim_entry *a, const sim_entry *b) {
+    unsigned first = 0;
+    unsigned second = 0;
+    QOF_EACH_MEMBER (member, correct_members(world)) {
+        uint64_t b_placed = b->first_placed[member] ? b->first_placed[member] : NEVER;
+        if (a->held_since[member] && a->held_since[member] < b_placed)
+            first++;
+        else
+            second += b_placed != NEVER;
+    }
+    return first > second + 2 * world->committee.f + world->committee.kappa;
+}
+
+static uint64_t first_anywhere(const sim_world *world, const sim_entry *entry) {
+    uint64_t first = NEVER;
+    QOF_EACH_MEMBER (member, correct_members(world))
+        first = entry->first_placed[member] ? QOF_MIN(first, entry->first_placed[member]) : first;
+    return first;
+}
+
+static uint64_t held_everywhere(const sim_world *world, const sim_entry *entry) {
+    uint64_t last = 0;
+    QOF_EACH_MEMBER (member, correct_members(world))
+        last = QOF_MAX(last, entry->held_since[member] ? entry->held_since[member] : NEVER);
+    return last;
+}
+
+/* One relay delay after all had the entry: when all had everything that any had received by then. */
+static uint64_t settled(const sim_world *world, const sim_entry *entry) {
+    uint64_t everywhere = held_everywhere(world, entry);
+    uint64_t last = everywhere;
+    for (size_t i = 0; i < world->model->received.count && last != NEVER; i++) {
+        const sim_entry *other = received_at(world->model, i);
+        if (first_anywhere(world, other) < everywhere)
+            last = QOF_MAX(last, held_everywhere(world, other));
+    }
+    return last;
+}
+
+static void check_pair(sim_world *world, sim_entry *waiting, const sim_entry *delivered, uint64_t set) {
+    if (waiting->due && waiting->due_in < set)
+        sim_fail(world, "fairness",
+                 "t%u is left out of set %" PRIu64 ", though it came before one in that set",
+                 waiting->tx->number, waiting->due_in);
+    if (waiting == delivered)
+        return;
+    world->coverage->sights[SIM_FAIR_PAIRS] += must_precede(world, delivered, waiting);
+    if (!waiting->due && must_precede(world, waiting, delivered)) {
+        waiting->due = true;
+        waiting->due_in = set;
+    }
+    uint64_t arrival = first_anywhere(world, delivered);
+    if (held_everywhere(world, waiting) < arrival && settled(world, waiting) < arrival)
+        sim_fail(world, "fairness", "t%u runs before t%u, which all had more than a relay delay earlier",
+                 delivered->tx->number, waiting->tx->number);
+}
+
+void sim_fairness_deliver(sim_world *world, sim_entry *entry, uint64_t set) {
+    sim_model *model = world->model;
+    for (size_t i = 0; i < model->received.count; i++)
+        check_pair(world, received_at(model, i), entry, set);
+    sim_remove_entry(&model->received, entry);
+    memset(entry->first_placed, 0, sizeof entry->first_placed);
+    memset(entry->held_since, 0, sizeof entry->held_since);
+    entry->received = entry->due = false;
+}

@@ -1,0 +1,71 @@
+/* All that a seed fixes before its run starts. Each seed takes only some of the faults and tactics, since
+ * all at once would hide each other. */
+#ifndef QOF_SIM_SCENARIO_H
+#define QOF_SIM_SCENARIO_H
+
+#include <qof/internal/ordering.h>
+
+#define SIM_MAX_MEMBERS 13
+
+typedef enum sim_fault {
+    SIM_LOSS,
+    SIM_DUPLICATION,
+    SIM_REORDERING,
+    SIM_SLOW_LINK,
+    SIM_BROKEN_LINK,
+    SIM_PARTITION,
+    SIM_ISOLATION, /* one member, for long enough to be left behind */
+    SIM_CLOCK_SKEW,
+    SIM_PAUSE,
+    SIM_CRASH,
+    SIM_BLACKOUT, /* every member crashes */
+    SIM_SLOW_DISK,
+    SIM_LOST_DISK,
+    SIM_CHAIN_HALT,
+    SIM_FAULT_COUNT,
+} sim_fault;
+
+typedef enum sim_tactic {
+    SIM_SILENCE,
+    SIM_FORKED_LIST,
+    SIM_FORKED_PROPOSAL,
+    SIM_STALE_PARENT,
+    SIM_FALSE_LIST,
+    SIM_FALSE_CLOCK,
+    SIM_WITHHELD_BYTES,
+    SIM_PARTIAL_RELAY,
+    SIM_DISPUTED_TX,
+    SIM_LATER_ATTEMPT,
+    SIM_OLD_CLOCKS,
+    SIM_REPLAY,
+    SIM_REPEATED_SIGNER,
+    SIM_ALTERED_FIELD,
+    SIM_SLOW_LEADER,
+    SIM_FLOOD,
+    SIM_TACTIC_COUNT,
+} sim_tactic;
+
+const char *sim_fault_name(sim_fault fault);
+const char *sim_tactic_name(sim_tactic tactic);
+
+typedef struct sim_scenario {
+    uint64_t seed;
+    unsigned n, f, kappa;
+    uint32_t window, certify_every;
+    qof_limits limits;
+    bool chain;                                     /* members have apps, and a chain commits the log */
+    qof_members byzantine;                          /* behind an adversary */
+    qof_members twinned;                            /* run twice, with one key */
+    qof_members open_keys;                          /* for fuzzers: any signature of theirs holds */
+    unsigned faults;                                /* a bit for each sim_fault */
+    unsigned tactics;                               /* a bit for each sim_tactic */
+    qof_time latency, sync_time, tx_gap, fault_gap; /* means */
+    qof_time heal_at;
+} sim_scenario;
+
+sim_scenario sim_scenario_of(uint64_t seed);
+/* One faulty member more than the protocol bears: f + 1 twins. */
+void sim_scenario_overwhelm(sim_scenario *scenario);
+void sim_scenario_print(const sim_scenario *scenario);
+
+#endif

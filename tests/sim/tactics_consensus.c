@@ -1,0 +1,106 @@
+/* What a Byzantine member does with clocks, and as leader. */
+#include "qof/core/vbc_state.h"
+#include "tests/sim/adversary.h"
+
+static Qof__Block *proposed_block(const sim_letter *letter) {
+    return letter->message->kind_case == QOF__MESSAGE__KIND_PROPOSAL ? letter->message->proposal->block
+                                                                     : NULL;
+}
+
+Qof__Value *sim_proposed_value(sim_adversary *adversary, const sim_letter *letter) {
+    const Qof__Block *block = proposed_block(letter);
+    if (!block || !block->value.len)
+        return NULL;
+    return sim_unpack(adversary->world, &qof__value__descriptor, qof_from_pb(block->value));
+}
+
+static const Qof__Block *old_block(sim_adversary *adversary, size_t among, sim_random *random) {
+    const Qof__Message *old = sim_recall(adversary, &adversary->proposals, among, random);
+    return old ? old->proposal->block : NULL;
+}
+
+bool sim_fork_proposal(sim_adversary *adversary, sim_letter *letter) {
+    Qof__Block *block = proposed_block(letter);
+    const Qof__Block *old = block && letter->to_victim ? old_block(adversary, 4, &letter->random) : NULL;
+    if (!old)
+        return false;
+    block->value = block->value.len ? (ProtobufCBinaryData){0} : old->value;
+    return true;
+}
+
+/* Builds on an older certificate, as if the blocks since had never been certified. */
+bool sim_use_stale_parent(sim_adversary *adversary, sim_letter *letter) {
+    Qof__Block *block = proposed_block(letter);
+    const Qof__Block *old = block ? old_block(adversary, 2, &letter->random) : NULL;
+    if (!old || old->parent->view >= block->parent->view ||
+        !(letter->message->proposal->timeouts || sim_one_in(&letter->random, 4)))
+        return false;
+    block->parent = old->parent;
+    block->height = old->height;
+    return true;
+}
+
+Qof__Clock *sim_inflate_own_clock(const sim_adversary *adversary, const Qof__Value *value) {
+    for (size_t i = 0; i < value->n_clocks; i++) {
+        Qof__Clock *clock = value->clocks[i];
+        if (clock->signer != adversary->process->member)
+            continue;
+        for (size_t channel = 0; channel < clock->n_delivered; channel++)
+            clock->delivered[channel] += 1000;
+        sim_sign_clock(adversary, clock);
+        return clock;
+    }
+    return NULL;
+}
+
+bool sim_falsify_clock(sim_adversary *adversary, sim_letter *letter) {
+    Qof__Value *value = sim_proposed_value(adversary, letter);
+    if (value && sim_inflate_own_clock(adversary, value)) {
+        proposed_block(letter)->value = sim_scratch_pack(adversary->world, &value->base);
+        return true;
+    }
+    if (letter->message->kind_case != QOF__MESSAGE__KIND_CLOCK)
+        return false;
+    Qof__Clock *clock = letter->message->clock;
+    unsigned habit = (unsigned)(adversary->fork_from + letter->to_victim);
+    for (size_t channel = 0; channel < clock->n_delivered; channel++) {
+        uint64_t truth = clock->delivered[channel];
+        const uint64_t lies[] = {0, truth + 1, truth / 2, truth + 100, QOF_MAX_SEQUENCE, truth};
+        clock->delivered[channel] = habit % 2 ? SIM_PICK(&letter->random, lies) : lies[habit / 2 % 5];
+    }
+    sim_sign_clock(adversary, clock);
+    return true;
+}
+
+bool sim_use_old_clocks(sim_adversary *adversary, sim_letter *letter) {
+    Qof__Block *block = proposed_block(letter);
+    const Qof__Block *old = block ? old_block(adversary, SIZE_MAX, &letter->random) : NULL;
+    if (old) {
+        block->value = old->value;
+        return true;
+    }
+    if (letter->message->kind_case != QOF__MESSAGE__KIND_CLOCK || !adversary->clocks.count)
+        return false;
+    letter->message = sim_recall(adversary, &adversary->clocks, SIZE_MAX, &letter->random);
+    return true;
+}
+
+bool sim_lead_slowly(sim_adversary *adversary, sim_letter *letter) {
+    if (!proposed_block(letter))
+        return false;
+    qof_time timeout = adversary->world->scenario.limits.view_timeout;
+    letter->delay = timeout - sim_about(&letter->random, timeout / 8);
+    return true;
+}
+
+void sim_back_forgery(sim_adversary *adversary, sim_letter *letter) {
+    const Qof__Block *block = proposed_block(letter);
+    sim_forgery *shown = &adversary->shown[letter->to];
+    if (block && qof_block_identify(block, &shown->block))
+        shown->view = block->view;
+    Qof__Vote *vote = letter->message->kind_case == QOF__MESSAGE__KIND_VOTE ? letter->message->vote : NULL;
+    if (vote && vote->view == shown->view) {
+        vote->block = QOF_PB_OF(shown->block);
+        sim_sign_vote(adversary, vote);
+    }
+}
