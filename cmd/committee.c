@@ -1,6 +1,7 @@
 /* Setting up a committee among people who share nothing but public entries. */
 #include <sodium.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "cmd/committee_flags.h"
 #include "qof/os/files.h"
@@ -110,13 +111,25 @@ static bool check_fits_home(const qof_home *home, const qof_committee *committee
                                 home->path);
 }
 
+/* A slip on the command line must not cost a key or an entry. */
+static bool check_replaceable(const char *path, qof_error *error) {
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size == 0)
+        return true;
+    qof_committee *old = QOF_NEW(qof_committee);
+    bool ok = qof_committee_load(old, path, error);
+    free(old);
+    return ok || qof_fail(error, QOF_SYSTEM,
+                          "%s exists and is not a committee file, so it is not overwritten", path);
+}
+
 static bool write_committee(const cmd_args *args, const qof_committee *committee, qof_error *error) {
     qof_home home;
     qof_buf text = {0};
     const char *out = cmd_text(args, "out");
     cmd_home(args, &home);
     qof_committee_print(committee, &text);
-    bool ok = (out || check_fits_home(&home, committee, error)) &&
+    bool ok = (out ? check_replaceable(out, error) : check_fits_home(&home, committee, error)) &&
               qof_file_replace(out ? out : home.committee, qof_buf_bytes(&text), 0644, error);
     if (ok)
         printf("Wrote %s.\n", out ? out : home.committee);

@@ -39,29 +39,29 @@ static bool read_u32(const cmd_args *args, const char *flag, uint64_t least, uin
     return ok;
 }
 
-bool cmd_new_committee(const cmd_args *args, unsigned n, qof_committee *c) {
-    qof_committee_init(c, n);
-    snprintf(c->chain_id, sizeof c->chain_id, "qof-local");
-    return cmd_copy_text(args, "chain-id", c->chain_id, sizeof c->chain_id) &&
-           read_u32(args, "f", 0, (n - 1) / 3, &c->f) &&
-           read_u32(args, "kappa", 0, n - 3 * c->f - 1, &c->kappa) &&
-           read_u32(args, "window", QOF_MIN_WINDOW, (uint64_t)QOF_MAX_WINDOW, &c->window) &&
-           read_u32(args, "certify-every", 1, QOF_MAX_CERTIFY_EVERY, &c->certify_every) &&
-           read_u32(args, "max-tx-bytes", 1, QOF_MAX_TX_BYTES, &c->max_tx_bytes) &&
-           cmd_number(args, "start-height", 1, INT64_MAX, &c->start_height);
+bool cmd_new_committee(const cmd_args *args, unsigned n, qof_committee *committee) {
+    qof_committee_init(committee, n);
+    snprintf(committee->chain_id, sizeof committee->chain_id, "qof-local");
+    return cmd_copy_text(args, "chain-id", committee->chain_id, sizeof committee->chain_id) &&
+           read_u32(args, "f", 0, (n - 1) / 3, &committee->f) &&
+           read_u32(args, "kappa", 0, n - 3 * committee->f - 1, &committee->kappa) &&
+           read_u32(args, "window", QOF_MIN_WINDOW, (uint64_t)QOF_MAX_WINDOW, &committee->window) &&
+           read_u32(args, "certify-every", 1, QOF_MAX_CERTIFY_EVERY, &committee->certify_every) &&
+           read_u32(args, "max-tx-bytes", 1, QOF_MAX_TX_BYTES, &committee->max_tx_bytes) &&
+           cmd_number(args, "start-height", 1, INT64_MAX, &committee->start_height);
 }
 
-void cmd_print_committee(const qof_committee *c, bool in_full) {
+void cmd_print_committee(const qof_committee *committee, bool in_full) {
     if (in_full) {
         printf("chain %s, from height %" PRIu64
                ": n %u, f %u, kappa %u, window %u, certify_every %u, max_tx_bytes %u\n",
-               c->chain_id, c->start_height, c->n, c->f, c->kappa, c->window, c->certify_every,
-               c->max_tx_bytes);
-        for (unsigned i = 0; i < c->n; i++) {
+               committee->chain_id, committee->start_height, committee->n, committee->f, committee->kappa,
+               committee->window, committee->certify_every, committee->max_tx_bytes);
+        for (unsigned i = 0; i < committee->n; i++) {
             char key[2 * sizeof(qof_public_key) + 1];
-            qof_hex_encode(key, QOF_BYTES_OF(c->members[i].key));
-            printf("%3u  %s  %s  %s\n", i, key, c->members[i].name, c->members[i].p2p);
+            qof_hex_encode(key, QOF_BYTES_OF(committee->members[i].key));
+            printf("%3u  %s  %s  %s\n", i, key, committee->members[i].name, committee->members[i].p2p);
         }
     }
-    printf("%s%s\n", in_full ? "fingerprint " : "", qof_hash_hex(&c->fingerprint).text);
+    printf("%s%s\n", in_full ? "fingerprint " : "", qof_hash_hex(&committee->fingerprint).text);
 }

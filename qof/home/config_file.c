@@ -65,6 +65,7 @@ static bool check_section(char *header, qof_error *error) {
     qof_nearest nearest = {.word = qof_text_trim(header + 1)};
     for (const qof_setting *setting = qof_setting_table; setting->name; setting++)
         qof_nearest_offer(&nearest, setting->section);
+    QOF_ASSERT(nearest.best);
     return strcasecmp(nearest.word, nearest.best) == 0 ||
            qof_fail(error, QOF_MALFORMED, "unknown section [%.80s]: did you mean [%s]?", nearest.word,
                     nearest.best);

@@ -171,6 +171,7 @@ qof_toml *qof_toml_parse(const char *name, const char *text, qof_error *error) {
     qof_toml *toml = QOF_NEW(qof_toml);
     toml->values = json_object();
     parser p = {.at = text, .line = 1, .values = toml->values, .error = error};
+    qof_buf_reserve(&p.word, MAX_KEY + 1);
     if (!read_lines(&p)) {
         qof_error_prefix(error, "%s:%d", name, p.line);
         qof_toml_free(toml);

@@ -85,7 +85,13 @@ bool qof_file_create(const char *path, qof_bytes content, mode_t mode, qof_error
 }
 
 bool qof_file_replace(const char *path, qof_bytes content, mode_t mode, qof_error *error) {
-    return write_file(path, content, mode, rename, error);
+    struct stat status;
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return qof_fail(error, QOF_SYSTEM, "cannot replace %s: it is not a regular file", path);
+    char *target = realpath(path, NULL); /* a link stays a link */
+    bool ok = write_file(target ? target : path, content, mode, rename, error);
+    free(target);
+    return ok;
 }
 
 bool qof_file_remove(const char *path, qof_error *error) {

@@ -204,15 +204,16 @@ void qof_member_print(const qof_member *member, qof_buf *out) {
     print_and_release(member_json(member), out);
 }
 
-void qof_committee_print(const qof_committee *c, qof_buf *out) {
+void qof_committee_print(const qof_committee *committee, qof_buf *out) {
     json_t *members = json_array();
-    for (unsigned i = 0; i < c->n; i++)
-        json_array_append_new(members, member_json(&c->members[i]));
+    for (unsigned i = 0; i < committee->n; i++)
+        json_array_append_new(members, member_json(&committee->members[i]));
     print_and_release(json_pack("{s:i, s:s, s:I, s:I, s:I, s:I, s:I, s:I, s:I, s:o}", "version", FILE_VERSION,
-                                "chain_id", c->chain_id, "epoch", (json_int_t)c->epoch, "f", (json_int_t)c->f,
-                                "kappa", (json_int_t)c->kappa, "window", (json_int_t)c->window,
-                                "certify_every", (json_int_t)c->certify_every, "max_tx_bytes",
-                                (json_int_t)c->max_tx_bytes, "start_height", (json_int_t)c->start_height,
-                                "members", members),
+                                "chain_id", committee->chain_id, "epoch", (json_int_t)committee->epoch, "f",
+                                (json_int_t)committee->f, "kappa", (json_int_t)committee->kappa, "window",
+                                (json_int_t)committee->window, "certify_every",
+                                (json_int_t)committee->certify_every, "max_tx_bytes",
+                                (json_int_t)committee->max_tx_bytes, "start_height",
+                                (json_int_t)committee->start_height, "members", members),
                       out);
 }

@@ -61,8 +61,8 @@ static void seed_committee(fuzz_corpus *corpus) {
 
 void fuzz_seeds(fuzz_corpus *corpus) {
     static const char *const texts[] = {
-        "[node]\r\napp = 'unix:///a#b' ; c\r\nfollower: on\np2p = [::]:1\npending_bytes = 4 "
-        "MiB\nview_timeout = 1s\n",
+        "[node]\r\napp = 'unix:///a#b' ; c\r\nfollower: on\n",
+        "p2p = [::]:1\npending_bytes = 4 MiB\nview_timeout = 1s\n",
         "a = \"b\"\n[c.d]\ne = [1, {f = '''g'''}, ]\n[[h]]\ni.j = true # k\n",
         "qofd-secret-key-1 0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF\n",
     };
