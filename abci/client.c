@@ -196,8 +196,7 @@ static bool start_built_in(abci_client *client, qof_error *error) {
 }
 
 static bool check_address(const abci_proxy_config *config, qof_error *error) {
-    qof_address address;
-    if (!qof_address_parse(&address, config->app, error))
+    if (!qof_address_check(config->app, error))
         return qof_explain(error, "app");
     return strcmp(config->app, config->listen) != 0 ||
            qof_fail(error, QOF_MALFORMED, "app and abci are both %s: qofd takes the app's old address, and "

@@ -6,8 +6,6 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-#include <qof/internal/net.h>
-
 #define MAX_LINE 512
 
 /* The columns of /proc/net/tcp. */
@@ -26,19 +24,20 @@ static void describe_file(qof_buf *out, const char *path) {
                        file.st_mtim.tv_nsec);
 }
 
-static bool is_on_this_host(int fd) {
-    union {
-        struct sockaddr any;
-        struct sockaddr_in v4;
-        struct sockaddr_in6 v6;
-    } ours = {.v6 = {0}}, theirs = {.v6 = {0}};
-    socklen_t our_len = sizeof ours, their_len = sizeof theirs;
-    if (getsockname(fd, &ours.any, &our_len) != 0 || getpeername(fd, &theirs.any, &their_len) != 0)
-        return false;
-    if (theirs.any.sa_family == AF_INET6)
-        return IN6_ARE_ADDR_EQUAL(&ours.v6.sin6_addr, &theirs.v6.sin6_addr);
-    return ours.v4.sin_addr.s_addr == theirs.v4.sin_addr.s_addr ||
-           ntohl(theirs.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+typedef union socket_name {
+    struct sockaddr_storage room;
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+} socket_name;
+
+/* The port of a TCP peer on this host, or 0. */
+static uint16_t local_port(const socket_name *ours, const socket_name *theirs) {
+    if (theirs->any.sa_family == AF_INET6)
+        return IN6_ARE_ADDR_EQUAL(&ours->v6.sin6_addr, &theirs->v6.sin6_addr) ? ntohs(theirs->v6.sin6_port) : 0;
+    bool local = ours->v4.sin_addr.s_addr == theirs->v4.sin_addr.s_addr ||
+                 ntohl(theirs->v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+    return local ? ntohs(theirs->v4.sin_port) : 0;
 }
 
 static bool split(char *line, char *columns[COLUMNS]) {
@@ -76,19 +75,23 @@ static void describe_boot(qof_buf *out) {
         fclose(file);
 }
 
+static void describe(qof_buf *out, const char *address, int fd) {
+    socket_name ours = {0}, theirs = {0};
+    socklen_t our_len = sizeof ours, their_len = sizeof theirs;
+    if (getsockname(fd, &ours.any, &our_len) != 0 || getpeername(fd, &theirs.any, &their_len) != 0)
+        return;
+    if (theirs.any.sa_family == AF_UNIX) {
+        describe_file(out, address + strlen("unix://"));
+    } else if (local_port(&ours, &theirs)) {
+        describe_listeners(out, "/proc/self/net/tcp", local_port(&ours, &theirs));
+        describe_listeners(out, "/proc/self/net/tcp6", local_port(&ours, &theirs));
+    }
+}
+
 qof_hash abci_instance_of(const char *address, int fd) {
-    qof_address parsed;
-    qof_error error;
     qof_buf description = {0};
     qof_hash instance = {0};
-    if (!qof_address_parse(&parsed, address, &error))
-        return instance;
-    if (parsed.is_unix) {
-        describe_file(&description, parsed.path);
-    } else if (is_on_this_host(fd)) {
-        describe_listeners(&description, "/proc/self/net/tcp", parsed.port);
-        describe_listeners(&description, "/proc/self/net/tcp6", parsed.port);
-    }
+    describe(&description, address, fd);
     if (description.len) {
         describe_boot(&description);
         instance = qof_sha256(qof_buf_bytes(&description));
