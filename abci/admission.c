@@ -55,7 +55,8 @@ static void send_receipt(const abci_asker *asker, qof_admission admission, uint3
                 &(qof_receipt){admission, code, code ? message : qof_admission_message(admission)});
 }
 
-void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx, qof_bytes result) {
+void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
+                 qof_bytes result) {
     uint32_t code = (uint32_t)abci_get_number(result, ABCI_RESULT_CODE);
     qof_admission admission = code || asker->recheck ? QOF_ADMITTED : qof_node_submit(proxy->node, id, tx);
     if (code)

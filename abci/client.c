@@ -199,8 +199,10 @@ static bool check_address(const abci_proxy_config *config, qof_error *error) {
     if (!qof_address_check(config->app, error))
         return qof_explain(error, "app");
     return strcmp(config->app, config->listen) != 0 ||
-           qof_fail(error, QOF_MALFORMED, "app and abci are both %s: qofd takes the app's old address, and "
-                    "the app needs another", config->app);
+           qof_fail(error, QOF_MALFORMED,
+                    "app and abci are both %s: qofd takes the app's old address, and "
+                    "the app needs another",
+                    config->app);
 }
 
 abci_client *abci_client_open(abci_proxy *proxy, qof_error *error) {

@@ -158,8 +158,8 @@ void abci_close_block(abci_proxy *proxy) {
         report_outcomes(proxy);
         remember_successes(proxy);
         if (!open->ordered && abci_is_ordering(proxy))
-            qof_log(proxy->config.logger, QOF_LOG_INFO, "blocks are ordered fairly from height %" PRIu64 " on",
-                    open->after.height + 1);
+            qof_log(proxy->config.logger, QOF_LOG_INFO,
+                    "blocks are ordered fairly from height %" PRIu64 " on", open->after.height + 1);
     }
     if (proxy->config.fair)
         abci_pool_resume(proxy->pool, open->outcomes.count == 0);

@@ -112,8 +112,8 @@ static void on_init_chain_response(abci_proxy *proxy, void *context, const abci_
 static void read_genesis(abci_proxy *proxy, qof_bytes request) {
     const char *chain_id = proxy->config.committee->chain_id;
     if (!qof_bytes_equal(abci_get_bytes(request, ABCI_INIT_CHAIN_ID), qof_bytes_of_text(chain_id)))
-        qof_log(proxy->config.logger, QOF_LOG_WARN, "the genesis has another chain_id than the committee's, %s",
-                chain_id);
+        qof_log(proxy->config.logger, QOF_LOG_WARN,
+                "the genesis has another chain_id than the committee's, %s", chain_id);
     proxy->genesis = (abci_state){
         .height = QOF_MAX(abci_get_number(request, ABCI_INIT_HEIGHT), 1) - 1,
         .validators = abci_count_bytes(request, ABCI_INIT_VALIDATORS),

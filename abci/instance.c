@@ -34,7 +34,8 @@ typedef union socket_name {
 /* The port of a TCP peer on this host, or 0. */
 static uint16_t local_port(const socket_name *ours, const socket_name *theirs) {
     if (theirs->any.sa_family == AF_INET6)
-        return IN6_ARE_ADDR_EQUAL(&ours->v6.sin6_addr, &theirs->v6.sin6_addr) ? ntohs(theirs->v6.sin6_port) : 0;
+        return IN6_ARE_ADDR_EQUAL(&ours->v6.sin6_addr, &theirs->v6.sin6_addr) ? ntohs(theirs->v6.sin6_port)
+                                                                              : 0;
     bool local = ours->v4.sin_addr.s_addr == theirs->v4.sin_addr.s_addr ||
                  ntohl(theirs->v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
     return local ? ntohs(theirs->v4.sin_port) : 0;

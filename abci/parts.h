@@ -95,7 +95,8 @@ void abci_answer_exception(abci_call *call, const char *text);
 
 /* ---- client.c: the app's four connections */
 
-/* An Exception never gets here: it goes to the turn's call, if that is what was asked, and stops the proxy. */
+/* An Exception never gets here: it goes to the turn's call, if that is what was asked, and stops the proxy.
+ */
 typedef void abci_response_fn(abci_proxy *proxy, void *context, const abci_message *response);
 
 abci_client *abci_client_open(abci_proxy *proxy, qof_error *error);
@@ -145,9 +146,10 @@ void abci_on_commit(abci_proxy *proxy, const abci_message *request);
 /* The app is at this height: finds the state that goes with it. */
 void abci_resume(abci_proxy *proxy, uint64_t height);
 /* Sends the request on with the stretch's transactions in place of those in field `number`. */
-void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number, const qof_stretch *stretch,
-                   abci_response_fn *done);
-/* Whether the app has run a block for an earlier CometBFT than the one whose turn it is, and not committed. */
+void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number,
+                   const qof_stretch *stretch, abci_response_fn *done);
+/* Whether the app has run a block for an earlier CometBFT than the one whose turn it is, and not committed.
+ */
 bool abci_is_left_open(const abci_proxy *proxy);
 void abci_stop_for_open_block(abci_proxy *proxy);
 /* The app has committed the open block. The pool must be quiet. */
@@ -175,7 +177,8 @@ void abci_on_check_tx(abci_proxy *proxy, abci_call *call, const abci_message *re
 void abci_admit(void *proxy, const qof_hash *id, qof_bytes tx, qof_receipt_fn *done, void *context);
 void abci_judge(void *proxy, const qof_hash *id, qof_bytes tx);
 /* Answers the asker by the app's CheckTx result, and submits the transaction if it passed. */
-void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx, qof_bytes result);
+void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
+                 qof_bytes result);
 /* What no member passes, whatever its app says. */
 abci_code abci_screen_bytes(const abci_proxy *proxy, const qof_hash *id, qof_bytes tx);
 void abci_refuse(const abci_asker *asker, abci_code code);

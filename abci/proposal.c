@@ -6,8 +6,8 @@
 
 #include <qof/internal/envelope.h>
 
-void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number, const qof_stretch *stretch,
-                   abci_response_fn *done) {
+void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number,
+                   const qof_stretch *stretch, abci_response_fn *done) {
     qof_buf body = {0};
     qof_buf_reserve(&body, request->body.len);
     abci_put_txs(&body, number, stretch);
@@ -96,8 +96,9 @@ static void on_processed(abci_proxy *proxy, void *context, const abci_message *r
         abci_pass_back(proxy, context, response);
         return;
     }
-    report_misfit(proxy, "the app's ProcessProposal rejected a fair block, and was overruled: turn off its own "
-                         "mempool (mempool.max-txs = -1) and whatever injects transactions");
+    report_misfit(proxy,
+                  "the app's ProcessProposal rejected a fair block, and was overruled: turn off its own "
+                  "mempool (mempool.max-txs = -1) and whatever injects transactions");
     vote(proxy, ABCI__VERDICT__STATUS__ACCEPT);
 }
 

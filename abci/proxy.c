@@ -107,7 +107,8 @@ static bool open_parts(abci_proxy *proxy, const char *folder, qof_error *error) 
     return make_folder(proxy->config.data_dir, error) && make_folder(folder, error) &&
            (proxy->guard = abci_guard_open(folder, error)) &&
            (!proxy->config.fair || open_ordering(proxy, folder, error)) &&
-           (proxy->client = abci_client_open(proxy, error)) && (proxy->server = abci_server_open(proxy, error));
+           (proxy->client = abci_client_open(proxy, error)) &&
+           (proxy->server = abci_server_open(proxy, error));
 }
 
 abci_proxy *abci_proxy_open(const abci_proxy_config *config, qof_error *error) {

@@ -208,7 +208,8 @@ static void on_accepted(void *context, int fd) {
 abci_server *abci_server_open(abci_proxy *proxy, qof_error *error) {
     abci_server *server = QOF_NEW(abci_server);
     server->proxy = proxy;
-    server->listener = qof_listener_open(proxy->config.loop, proxy->config.listen, on_accepted, server, error);
+    server->listener =
+        qof_listener_open(proxy->config.loop, proxy->config.listen, on_accepted, server, error);
     if (server->listener)
         return server;
     qof_error_prefix(error, "abci");

@@ -57,7 +57,8 @@ static qof_hash sum_of(uint64_t height, qof_bytes value) {
 
 static bool fail(const abci_store *store, int status, qof_error *error) {
     bool damaged = status == MDB_INVALID || status == MDB_CORRUPTED || status == MDB_PAGE_NOTFOUND;
-    return qof_fail(error, damaged ? QOF_DAMAGED : QOF_SYSTEM, "%s: %s%s", store->folder, mdb_strerror(status),
+    return qof_fail(error, damaged ? QOF_DAMAGED : QOF_SYSTEM, "%s: %s%s", store->folder,
+                    mdb_strerror(status),
                     damaged ? "; remove the folder, and the members will be asked for what it held" : "");
 }
 
@@ -178,13 +179,14 @@ bool abci_store_read(abci_store *store, uint64_t height, abci_state *state, qof_
     else if (status)
         found = fail(store, status, error);
     else
-        found = abci_state_decode(state, qof_buf_bytes(&value), error) || qof_explain(error, "%s", store->folder);
+        found =
+            abci_state_decode(state, qof_buf_bytes(&value), error) || qof_explain(error, "%s", store->folder);
     qof_buf_free(&value);
     return found;
 }
 
-void abci_store_each_failure(abci_store *store, uint64_t height, void (*visit)(void *context, uint64_t position),
-                             void *context) {
+void abci_store_each_failure(abci_store *store, uint64_t height,
+                             void (*visit)(void *context, uint64_t position), void *context) {
     qof_buf value = {0};
     for (uint64_t back = QOF_MIN(height, ABCI_KEPT_FAILURES); back-- > 0; value.len = 0) {
         if (get(store, store->failures, height - back, &value) != 0)

@@ -38,7 +38,7 @@ bool abci_store_is_busy(const abci_store *store);
 /* Fails with QOF_PRUNED if the height is not there. */
 bool abci_store_read(abci_store *store, uint64_t height, abci_state *state, qof_error *error);
 /* Visits the kept positions that failed in blocks up to `height`, in order. */
-void abci_store_each_failure(abci_store *store, uint64_t height, void (*visit)(void *context, uint64_t position),
-                             void *context);
+void abci_store_each_failure(abci_store *store, uint64_t height,
+                             void (*visit)(void *context, uint64_t position), void *context);
 
 #endif

@@ -15,7 +15,8 @@ void abci_block_free(abci_block *block) {
     *block = (abci_block){0};
 }
 
-static bool is_proved_already(const abci_block *block, uint64_t position, qof_bytes request, uint32_t number) {
+static bool is_proved_already(const abci_block *block, uint64_t position, qof_bytes request,
+                              uint32_t number) {
     if (block->stretch.count == 0 || block->stretch.start != position)
         return false;
     qof_reader ours = {.rest = qof_buf_bytes(&block->copy)}, theirs = {.rest = request};

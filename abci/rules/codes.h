@@ -26,7 +26,8 @@ abci_code abci_code_of(qof_admission admission);
 /* The node's word for the same refusal, or QOF_ADMITTED if it has none. */
 qof_admission abci_code_admission(abci_code code);
 
-/* For any code but OK: a snake_case label; a sentence; and a TxResult that holds the code and the sentence. */
+/* For any code but OK: a snake_case label; a sentence; and a TxResult that holds the code and the sentence.
+ */
 const char *abci_code_name(abci_code code);
 const char *abci_code_message(abci_code code);
 void abci_code_put_result(qof_buf *out, abci_code code);

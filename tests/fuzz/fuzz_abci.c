@@ -24,7 +24,8 @@ static void run_block(qof_bytes request) {
     qof_committee committee;
     qof_key key;
     make_committee(&committee, &key);
-    abci_rules rules = {&committee, abci_default_release(), .state = {.has_params = true, .max_gas = MAX_GAS}};
+    abci_rules rules = {&committee, abci_default_release(),
+                        .state = {.has_params = true, .max_gas = MAX_GAS}};
     abci_block block = {0};
     qof_deque outcomes = QOF_DEQUE_OF(abci_outcome);
     qof_buf out = {0};

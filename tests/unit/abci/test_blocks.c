@@ -287,7 +287,8 @@ static Abci__FinalizeBlockResponse *finalize(chain *c, txs *block, const char *c
     abci_block read = {0};
     qof_error error;
     for (const char *code = codes; *code; code++)
-        abci_put_bytes(&answer, ABCI_FINALIZED_RESULTS, (qof_bytes){(uint8_t[]){8, (uint8_t)(*code - '0')}, 2});
+        abci_put_bytes(&answer, ABCI_FINALIZED_RESULTS,
+                       (qof_bytes){(uint8_t[]){8, (uint8_t)(*code - '0')}, 2});
     abci_put_bytes(&answer, ABCI_FINALIZED_APP_HASH, qof_bytes_of_text("hash"));
     txs_read(&read, c, block);
     bool put = abci_put_results(&out, &read, qof_buf_bytes(&answer), outcomes, &error);

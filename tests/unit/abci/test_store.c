@@ -44,7 +44,8 @@ static void on_written(void *context, const qof_error *failure) {
 }
 
 static abci_store *open_store(const home *h, const qof_committee *committee, qof_error *error) {
-    return abci_store_open(&(abci_store_config){h->loop, h->folder, committee, KEPT, on_written, NULL}, error);
+    return abci_store_open(&(abci_store_config){h->loop, h->folder, committee, KEPT, on_written, NULL},
+                           error);
 }
 
 /* Each block has two entries, and the second fails at even heights. */
