@@ -27,6 +27,9 @@ static void the_app_hash_depends_on_the_state_alone(void **state) {
     driver *d = *state;
     RUN(d, "a=1", "bc=2");
     qof_hash first = d->app_hash;
+    /* Computed apart from this code, by the rule in docs/apps.md. To change it would fork a chain. */
+    assert_string_equal(qof_hash_hex(&first).text,
+                        "7AF6D5CF1B59FBB4E894E5500D8A799FB96E3714F371D80EF96460F35DC34DF5");
     RUN(d, NULL);
     assert_true(qof_hash_equal(&first, &d->app_hash));
     RUN(d, "a=2", "bc=1");
