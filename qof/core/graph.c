@@ -15,7 +15,7 @@ void qof_graph_free(qof_graph *graph) {
     if (!graph)
         return;
     qof_lists_free(&graph->lists);
-    free(graph->nodes.items);
+    free(graph->states.items);
     free(graph->unused.items);
     free(graph->components.found.items);
     free(graph->components.path.items);
@@ -32,14 +32,14 @@ unsigned qof_graph_stable_at(const qof_graph *graph) {
 static qof_vertex unused_vertex(qof_graph *graph) {
     if (graph->unused.count)
         return graph->unused.items[--graph->unused.count];
-    QOF_ASSERT(graph->nodes.count < QOF_NO_VERTEX);
-    QOF_MAKE_ROOM(graph->nodes);
-    return (qof_vertex)graph->nodes.count++;
+    QOF_ASSERT(graph->states.count < QOF_NO_VERTEX);
+    QOF_MAKE_ROOM(graph->states);
+    return (qof_vertex)graph->states.count++;
 }
 
 qof_vertex qof_graph_add(qof_graph *graph, void *tag) {
     qof_vertex vertex = unused_vertex(graph);
-    *qof_graph_node(graph, vertex) = (qof_node){.tag = tag};
+    *qof_state_of(graph, vertex) = (qof_vertex_state){.tag = tag};
     qof_lists_add(&graph->lists, vertex);
     return vertex;
 }
@@ -50,41 +50,49 @@ static void remove_vertex(qof_graph *graph, qof_vertex vertex) {
 }
 
 void qof_graph_list(qof_graph *graph, unsigned member, qof_vertex vertex) {
-    QOF_ASSERT(member < graph->lists.n && vertex < graph->nodes.count);
+    QOF_ASSERT(member < graph->lists.n && vertex < graph->states.count);
     qof_lists_append(&graph->lists, member, vertex);
 }
 
 void qof_graph_forget(qof_graph *graph, qof_vertex vertex) {
-    QOF_ASSERT(qof_members_count(graph->lists.vertices[vertex].holders) <= graph->f);
+    QOF_ASSERT(qof_members_count(qof_graph_holders(graph, vertex)) <= graph->f);
     remove_vertex(graph, vertex);
 }
 
+qof_members qof_graph_holders(const qof_graph *graph, qof_vertex vertex) {
+    return graph->lists.vertices[vertex].holders;
+}
+
 uint64_t qof_graph_place(const qof_graph *graph, qof_vertex vertex, unsigned member) {
-    QOF_ASSERT(graph->lists.vertices[vertex].holders & qof_only(member));
+    QOF_ASSERT(qof_graph_holders(graph, vertex) & qof_only(member));
     return graph->lists.of[member].items[qof_lists_slot(&graph->lists, vertex, member)].place;
 }
 
+uint64_t qof_graph_rank(const qof_graph *graph, qof_vertex vertex) {
+    return qof_state_of(graph, vertex)->rank;
+}
+
 void qof_graph_stabilize(qof_graph *graph, qof_vertex vertex) {
-    qof_node *node = qof_graph_node(graph, vertex);
-    node->rank = ++graph->last_rank;
-    node->earlier = graph->youngest;
-    node->later = QOF_NO_VERTEX;
-    *(node->earlier == QOF_NO_VERTEX ? &graph->eldest : &qof_graph_node(graph, node->earlier)->later) =
+    qof_vertex_state *state = qof_state_of(graph, vertex);
+    state->rank = ++graph->last_rank;
+    state->earlier = graph->youngest;
+    state->later = QOF_NO_VERTEX;
+    *(state->earlier == QOF_NO_VERTEX ? &graph->eldest : &qof_state_of(graph, state->earlier)->later) =
         vertex;
     graph->youngest = vertex;
 }
 
-static void unchain(qof_graph *graph, const qof_node *node) {
-    qof_vertex earlier = node->earlier;
-    qof_vertex later = node->later;
-    *(earlier == QOF_NO_VERTEX ? &graph->eldest : &qof_graph_node(graph, earlier)->later) = later;
-    *(later == QOF_NO_VERTEX ? &graph->youngest : &qof_graph_node(graph, later)->earlier) = earlier;
+static void unchain(qof_graph *graph, const qof_vertex_state *state) {
+    qof_vertex earlier = state->earlier;
+    qof_vertex later = state->later;
+    *(earlier == QOF_NO_VERTEX ? &graph->eldest : &qof_state_of(graph, earlier)->later) = later;
+    *(later == QOF_NO_VERTEX ? &graph->youngest : &qof_state_of(graph, later)->earlier) = earlier;
 }
 
 void qof_graph_owe(qof_graph *graph, qof_vertex vertex) {
-    qof_node *node = qof_graph_node(graph, vertex);
-    graph->owed += !node->owed;
-    node->owed = true;
+    qof_vertex_state *state = qof_state_of(graph, vertex);
+    graph->owed += !state->owed;
+    state->owed = true;
 }
 
 /* Takes a list's next entry into the cut. False if it has none. */
@@ -93,7 +101,7 @@ static bool read_entry(qof_graph *graph, qof_list *list) {
         qof_vertex vertex = list->items[list->cut++].vertex;
         if (vertex == QOF_NO_VERTEX)
             continue;
-        if (++qof_graph_node(graph, vertex)->support == qof_graph_stable_at(graph))
+        if (++qof_state_of(graph, vertex)->support == qof_graph_stable_at(graph))
             qof_graph_stabilize(graph, vertex);
         return true;
     }
@@ -117,11 +125,11 @@ typedef struct receiver {
 } receiver;
 
 static void deliver_vertex(qof_graph *graph, qof_vertex vertex, const receiver *to) {
-    const qof_node *node = qof_graph_node(graph, vertex);
-    to->deliver(to->context, node->tag, graph->set);
-    graph->owed -= node->owed;
+    const qof_vertex_state *state = qof_state_of(graph, vertex);
+    to->deliver(to->context, state->tag, graph->set);
+    graph->owed -= state->owed;
     graph->set += graph->owed == 0;
-    unchain(graph, node);
+    unchain(graph, state);
     remove_vertex(graph, vertex);
 }
 
@@ -131,7 +139,7 @@ static bool deliver_cycle(qof_graph *graph, qof_vertex first, const receiver *to
     for (size_t left = graph->cycle.vertices.count; left; left--) {
         qof_vertex chosen = qof_cycle_choose(&graph->cycle);
         qof_vertex vertex = graph->cycle.vertices.items[chosen].vertex;
-        if (qof_graph_node(graph, vertex)->blocked) {
+        if (qof_state_of(graph, vertex)->blocked) {
             qof_cycle_abandon(graph);
             return false;
         }
@@ -143,10 +151,10 @@ static bool deliver_cycle(qof_graph *graph, qof_vertex first, const receiver *to
 
 /* False if it stopped at a blocked vertex. */
 static bool deliver_component(qof_graph *graph, qof_vertex first, const receiver *to) {
-    const qof_node *node = qof_graph_node(graph, first);
-    if (node->sibling != QOF_NO_VERTEX)
+    const qof_vertex_state *state = qof_state_of(graph, first);
+    if (state->sibling != QOF_NO_VERTEX)
         return deliver_cycle(graph, first, to);
-    if (node->blocked) {
+    if (state->blocked) {
         qof_window_show(&graph->lists, first);
         return false;
     }

@@ -22,11 +22,15 @@ qof_vertex qof_graph_add(qof_graph *graph, void *tag);
 void qof_graph_list(qof_graph *graph, unsigned member, qof_vertex vertex);
 /* Between rounds, removes a vertex that is in at most f lists. */
 void qof_graph_forget(qof_graph *graph, qof_vertex vertex);
+
+qof_members qof_graph_holders(const qof_graph *graph, qof_vertex vertex);
 /* How many vertices the member listed before this one, which it must have listed. */
 uint64_t qof_graph_place(const qof_graph *graph, qof_vertex vertex, unsigned member);
+/* Rises in the order in which vertices became stable; 0 for one that is not. A load may renumber it. */
+uint64_t qof_graph_rank(const qof_graph *graph, qof_vertex vertex);
 
 /* Takes what was listed since the last round as one cut, and delivers all that the rule allows. During
- * `deliver`, only qof_graph_place may be called; after it the vertex is gone. */
+ * `deliver`, only the three above may be called; after it the vertex is gone. */
 typedef void qof_graph_deliver(void *context, void *tag, uint64_t set);
 void qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context);
 

@@ -10,7 +10,7 @@
 #define CHAIN_SLACK 64
 
 static uint64_t rank_of(const qof_graph *graph, qof_vertex vertex) {
-    return qof_graph_node(graph, vertex)->rank;
+    return qof_state_of(graph, vertex)->rank;
 }
 
 /* Comes before each scan of the window, and before moving the cursors for it. */
@@ -24,8 +24,8 @@ static void charge_scan(qof_graph *graph) {
 }
 
 static bool has_edge(const qof_graph *graph, const qof_component *from, const qof_component *to) {
-    for (qof_vertex b = to->first; b != QOF_NO_VERTEX; b = qof_graph_node(graph, b)->sibling) {
-        for (qof_vertex a = from->first; a != QOF_NO_VERTEX; a = qof_graph_node(graph, a)->sibling) {
+    for (qof_vertex b = to->first; b != QOF_NO_VERTEX; b = qof_state_of(graph, b)->sibling) {
+        for (qof_vertex a = from->first; a != QOF_NO_VERTEX; a = qof_state_of(graph, a)->sibling) {
             if (qof_lists_edge(&graph->lists, a, b))
                 return true;
         }
@@ -39,7 +39,7 @@ static void collapse(qof_graph *graph, size_t at) {
     qof_component component = {.first = QOF_NO_VERTEX, .eldest = components->stack.items[at]};
     while (components->stack.count > at) {
         qof_vertex vertex = components->stack.items[--components->stack.count];
-        qof_graph_node(graph, vertex)->sibling = component.first;
+        qof_state_of(graph, vertex)->sibling = component.first;
         component.first = vertex;
         if (rank_of(graph, vertex) < rank_of(graph, component.eldest))
             component.eldest = vertex;
@@ -59,7 +59,7 @@ static void enter(qof_graph *graph, qof_vertex vertex) {
     components->path.items[components->path.count++] = frame;
     qof_vertices_push(&components->stack, vertex);
     qof_window_hide(&graph->lists, vertex);
-    qof_graph_node(graph, vertex)->blocked = false;
+    qof_state_of(graph, vertex)->blocked = false;
 }
 
 static void leave(qof_graph *graph) {
@@ -83,7 +83,7 @@ static qof_vertex new_predecessor(qof_graph *graph, qof_vertex vertex) {
             continue;
         if (rank_of(graph, window->items[i]))
             return window->items[i];
-        qof_graph_node(graph, vertex)->blocked = true;
+        qof_state_of(graph, vertex)->blocked = true;
     }
     return QOF_NO_VERTEX;
 }
@@ -136,7 +136,7 @@ static qof_vertex rival_in_window(qof_graph *graph, qof_vertex leader) {
  * it. Few vertices are stable sooner, unless a faulty list sees to it. */
 static qof_vertex rival(qof_graph *graph, qof_vertex leader) {
     size_t budget = graph->lists.window.count + graph->components.found.count + CHAIN_SLACK;
-    for (qof_vertex vertex = graph->eldest; vertex != leader; vertex = qof_graph_node(graph, vertex)->later) {
+    for (qof_vertex vertex = graph->eldest; vertex != leader; vertex = qof_state_of(graph, vertex)->later) {
         if (budget-- == 0)
             return rival_in_window(graph, leader);
         if (!graph->lists.vertices[vertex].hidden && !qof_lists_edge(&graph->lists, leader, vertex))
@@ -177,7 +177,7 @@ qof_vertex qof_components_next(qof_graph *graph) {
 void qof_components_drop(qof_graph *graph) {
     for (size_t i = 0; i < graph->components.found.count; i++) {
         qof_vertex vertex = graph->components.found.items[i].first;
-        for (; vertex != QOF_NO_VERTEX; vertex = qof_graph_node(graph, vertex)->sibling)
+        for (; vertex != QOF_NO_VERTEX; vertex = qof_state_of(graph, vertex)->sibling)
             qof_window_show(&graph->lists, vertex);
     }
     graph->components.found.count = 0;

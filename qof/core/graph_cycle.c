@@ -26,12 +26,11 @@ void qof_cycle_begin(qof_graph *graph, qof_vertex first) {
     qof_cycle *cycle = &graph->cycle;
     qof_lists_clear(&cycle->lists);
     cycle->vertices.count = cycle->counted = cycle->surrounded = 0;
-    for (qof_vertex vertex = first; vertex != QOF_NO_VERTEX;
-         vertex = qof_graph_node(graph, vertex)->sibling) {
+    for (qof_vertex vertex = first; vertex != QOF_NO_VERTEX; vertex = qof_state_of(graph, vertex)->sibling) {
         qof_lists_add(&cycle->lists, (qof_vertex)cycle->vertices.count);
         QOF_MAKE_ROOM(cycle->vertices);
         cycle->vertices.items[cycle->vertices.count++] =
-            (struct qof_cycle_vertex){.rank = qof_graph_node(graph, vertex)->rank, .vertex = vertex};
+            (struct qof_cycle_vertex){.rank = qof_state_of(graph, vertex)->rank, .vertex = vertex};
     }
     uint64_t *keys = qof_alloc(cycle->vertices.count, sizeof *keys);
     for (unsigned member = 0; member < cycle->lists.n; member++)

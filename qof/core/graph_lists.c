@@ -33,14 +33,14 @@ void qof_lists_add(qof_lists *lists, qof_vertex vertex) {
         lists->vertices = qof_resize(lists->vertices, lists->capacity, sizeof *lists->vertices);
         lists->slots = qof_resize(lists->slots, lists->capacity, lists->quads * sizeof *lists->slots);
     }
-    lists->vertices[vertex] = (qof_listed){0};
+    lists->vertices[vertex] = (qof_standing){0};
     for (size_t i = 0; i < lists->quads; i++)
         lists->slots[vertex * lists->quads + i] = (qof_quad){0} + QOF_UNLISTED;
 }
 
 void qof_lists_append(qof_lists *lists, unsigned member, qof_vertex vertex) {
     qof_list *list = &lists->of[member];
-    qof_listed *listed = &lists->vertices[vertex];
+    qof_standing *listed = &lists->vertices[vertex];
     QOF_ASSERT(!(listed->holders & qof_only(member)) && list->count < QOF_UNLISTED);
     listed->holders |= qof_only(member);
     listed->behind |= qof_only(member);
@@ -85,7 +85,7 @@ static void pass_next(qof_lists *lists, unsigned member) {
         qof_vertex vertex = list->items[list->cursor++].vertex;
         if (vertex == QOF_NO_VERTEX)
             continue;
-        qof_listed *listed = &lists->vertices[vertex];
+        qof_standing *listed = &lists->vertices[vertex];
         listed->behind &= ~qof_only(member);
         if (++listed->passes == lists->admit_at && !listed->hidden)
             qof_vertices_push(&lists->window, vertex);
@@ -101,7 +101,7 @@ void qof_window_step(qof_lists *lists) {
 /* Once veto + admit_at - 1 cursors have passed b, at least `veto` of their lists have b ahead of any vertex
  * outside the window. The cursors move in step, so that the lists which have b nearest are the ones used. */
 bool qof_window_reach(qof_lists *lists, qof_vertex vertex) {
-    const qof_listed *listed = &lists->vertices[vertex];
+    const qof_standing *listed = &lists->vertices[vertex];
     unsigned needed = lists->veto + lists->admit_at - 1;
     if (listed->passes >= needed)
         return false;
@@ -136,7 +136,7 @@ size_t qof_window_price(const qof_lists *lists, qof_vertex vertex) {
 }
 
 void qof_window_hide(qof_lists *lists, qof_vertex vertex) {
-    qof_listed *listed = &lists->vertices[vertex];
+    qof_standing *listed = &lists->vertices[vertex];
     if (!listed->hidden && listed->passes >= lists->admit_at) {
         qof_vertex *at = lists->window.items;
         while (*at != vertex)
@@ -148,7 +148,7 @@ void qof_window_hide(qof_lists *lists, qof_vertex vertex) {
 }
 
 void qof_window_show(qof_lists *lists, qof_vertex vertex) {
-    qof_listed *listed = &lists->vertices[vertex];
+    qof_standing *listed = &lists->vertices[vertex];
     if (listed->hidden && listed->passes >= lists->admit_at)
         qof_vertices_push(&lists->window, vertex);
     listed->hidden = false;

@@ -41,12 +41,12 @@ typedef struct qof_list {
     uint64_t listed; /* the next place */
 } qof_list;
 
-typedef struct qof_listed {
+typedef struct qof_standing {
     qof_members holders;
     qof_members behind; /* the holders whose cursor has yet to pass it */
     uint8_t passes;
     bool hidden; /* kept out of the window */
-} qof_listed;
+} qof_standing;
 
 /* A vertex's slots in four lists, compared in one instruction. */
 typedef int32_t qof_quad __attribute__((vector_size(16), aligned(4)));
@@ -55,7 +55,7 @@ typedef struct qof_lists {
     unsigned n, veto, admit_at;
     size_t quads; /* for each vertex */
     qof_list of[QOF_MAX_MEMBERS];
-    qof_listed *vertices;
+    qof_standing *vertices;
     qof_quad *slots;
     size_t capacity;
     qof_vertices window; /* in the order of entry */

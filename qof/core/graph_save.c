@@ -24,16 +24,16 @@ static void save_list(const qof_list *list, const uint32_t *indexes, qof_buf *ou
 }
 
 void qof_graph_save(const qof_graph *graph, const qof_vertex *vertices, size_t count, qof_buf *out) {
-    QOF_ASSERT(count == graph->nodes.count - graph->unused.count);
-    uint32_t *indexes = qof_alloc(graph->nodes.count, sizeof *indexes);
+    QOF_ASSERT(count == graph->states.count - graph->unused.count);
+    uint32_t *indexes = qof_alloc(graph->states.count, sizeof *indexes);
     for (size_t i = 0; i < count; i++)
         indexes[vertices[i]] = (uint32_t)i;
     qof_buf_put_varint(out, FORMAT);
     qof_buf_put_varint(out, graph->set);
     for (unsigned member = 0; member < graph->lists.n; member++)
         save_list(&graph->lists.of[member], indexes, out);
-    for (qof_vertex at = graph->eldest; at != QOF_NO_VERTEX; at = qof_graph_node(graph, at)->later)
-        qof_buf_put_varint(out, 2 * (uint64_t)indexes[at] + qof_graph_node(graph, at)->owed);
+    for (qof_vertex at = graph->eldest; at != QOF_NO_VERTEX; at = qof_state_of(graph, at)->later)
+        qof_buf_put_varint(out, 2 * (uint64_t)indexes[at] + qof_state_of(graph, at)->owed);
     free(indexes);
 }
 
@@ -68,7 +68,7 @@ static bool load_entry(loader *from, unsigned member, uint64_t listed) {
     qof_lists_append(&graph->lists, member, vertex);
     if (in_cut) {
         list->cut++;
-        from->stable += ++qof_graph_node(graph, vertex)->support == qof_graph_stable_at(graph);
+        from->stable += ++qof_state_of(graph, vertex)->support == qof_graph_stable_at(graph);
     }
     return true;
 }
@@ -88,8 +88,8 @@ static bool load_stable_vertex(loader *from) {
     bool owed;
     if (!read_vertex(from, &vertex, &owed))
         return false;
-    const qof_node *node = qof_graph_node(from->graph, vertex);
-    if (node->rank || node->support < qof_graph_stable_at(from->graph))
+    const qof_vertex_state *state = qof_state_of(from->graph, vertex);
+    if (state->rank || state->support < qof_graph_stable_at(from->graph))
         return false;
     qof_graph_stabilize(from->graph, vertex);
     if (owed)
@@ -98,7 +98,7 @@ static bool load_stable_vertex(loader *from) {
 }
 
 bool qof_graph_load(qof_graph *graph, const qof_vertex *vertices, size_t count, qof_bytes saved) {
-    QOF_ASSERT(count == graph->nodes.count);
+    QOF_ASSERT(count == graph->states.count);
     loader from = {.graph = graph, .vertices = vertices, .count = count, .reader = {.rest = saved}};
     if (qof_read_varint(&from.reader) != FORMAT)
         return false;

@@ -10,7 +10,7 @@
 
 #include "qof/core/graph_lists.h"
 
-typedef struct qof_node {
+typedef struct qof_vertex_state {
     void *tag;
     uint64_t rank;             /* rises in the order of becoming stable; 0 until then */
     qof_vertex earlier, later; /* its neighbours in that order */
@@ -18,7 +18,7 @@ typedef struct qof_node {
     uint8_t support;           /* how many lists hold it within the cut */
     bool owed;
     bool blocked; /* known once its component is */
-} qof_node;
+} qof_vertex_state;
 
 typedef struct qof_component {
     qof_vertex first;  /* follow `sibling` from here */
@@ -63,9 +63,9 @@ struct qof_graph {
     qof_lists lists;
     unsigned f;
     struct {
-        qof_node *items;
+        qof_vertex_state *items;
         size_t count, capacity;
-    } nodes;
+    } states;
     qof_vertices unused;
     qof_vertex eldest, youngest; /* the ends of the chain of stable vertices */
     uint64_t last_rank;
@@ -75,8 +75,8 @@ struct qof_graph {
     qof_cycle cycle;
 };
 
-static inline qof_node *qof_graph_node(const qof_graph *graph, qof_vertex vertex) {
-    return &graph->nodes.items[vertex];
+static inline qof_vertex_state *qof_state_of(const qof_graph *graph, qof_vertex vertex) {
+    return &graph->states.items[vertex];
 }
 
 /* Puts a vertex at the end of the chain of stable ones. */
