@@ -3,5 +3,7 @@ add_executable(qofd ${sources})
 qof_target(qofd
            PkgConfig::curl
            qof_home
+           qof_store
+           qof_trace
 )
 set_source_files_properties(version.c PROPERTIES COMPILE_DEFINITIONS QOF_VERSION="${PROJECT_VERSION}")

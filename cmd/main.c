@@ -12,6 +12,10 @@ extern const cmd_verb cmd_testnet;
 extern const cmd_verb cmd_verify;
 extern const cmd_verb cmd_relay;
 
+extern const cmd_verb cmd_order;
+extern const cmd_verb cmd_trace;
+extern const cmd_verb cmd_explain;
+
 extern const cmd_verb cmd_committee_entry;
 extern const cmd_verb cmd_committee_build;
 extern const cmd_verb cmd_committee_fingerprint;
@@ -24,6 +28,9 @@ static const cmd_verb *const verbs[] = {
     &cmd_testnet,
     &cmd_verify,
     &cmd_relay,
+    &cmd_order,
+    &cmd_trace,
+    &cmd_explain,
     &cmd_committee_entry,
     &cmd_committee_build,
     &cmd_committee_fingerprint,

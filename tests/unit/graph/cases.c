@@ -79,3 +79,22 @@ void case_generate(trace_case *trace, uint64_t seed) {
                       generate_list(&rng, kind, spread, trace->txs, trace->lists[member]));
     }
 }
+
+void case_write(trace_case *trace, const char *const rows[4]) {
+    memset(trace, 0, sizeof *trace);
+    trace->n = 4;
+    trace->f = 1;
+    for (unsigned member = 0; member < trace->n; member++) {
+        unsigned length = 0;
+        trace->rounds = 1;
+        for (const char *at = rows[member]; *at; at++) {
+            if (*at == '|') {
+                trace->cuts[trace->rounds++][member] = length;
+                continue;
+            }
+            trace->lists[member][length++] = (unsigned)(*at - 'a');
+            trace->txs = QOF_MAX(trace->txs, (unsigned)(*at - 'a') + 1);
+        }
+        trace->cuts[trace->rounds][member] = length;
+    }
+}
