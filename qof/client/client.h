@@ -13,7 +13,7 @@ typedef struct qof_client qof_client;
 
 /* How f + 1 members answered a transaction. */
 typedef struct qof_settlement {
-    uint64_t number;     /* transactions count from 0, as they were submitted */
+    uint64_t number; /* transactions count from 0, as they were submitted */
     qof_bytes tx;
     const char *refusal; /* NULL if it is durable; else one member's words, untrusted */
 } qof_settlement;
@@ -49,11 +49,13 @@ qof_members qof_client_linked(const qof_client *client);
 
 bool qof_client_has_room(const qof_client *client, size_t size);
 /* Copies a transaction of 1 to max_tx_bytes bytes. False if there is no room. It goes to every linked member
- * before the loop next waits, but only while f + 1 are linked, so that a faulty one is never alone with it. */
+ * before the loop next waits, but only while f + 1 are linked, so that a faulty one is never alone with it.
+ */
 bool qof_client_submit(qof_client *client, qof_bytes tx);
 
 #define QOF_FROM_END UINT64_MAX
-/* Follows the log of each of `members` from a position, across reconnections. */
+/* Follows the log of each of `members` from a position, across reconnections, or until that member has pruned
+ * it. Call it at most once for each member. */
 void qof_client_follow(qof_client *client, qof_members members, uint64_t from, bool ids_only);
 
 /* These two ask those of `members` that are linked now, once: ask again if no answer comes. */

@@ -22,7 +22,7 @@ typedef struct qof_service_config {
 } qof_service_config;
 
 qof_service *qof_service_start(const qof_service_config *config, qof_error *error);
-/* Call it before the node stops. The chain may still answer `admit` afterwards. */
+/* Call it before the node stops. The chain may still answer `admit` afterwards. Takes NULL. */
 void qof_service_stop(qof_service *service);
 
 #endif

@@ -1,0 +1,1 @@
+qof_library(qof_node qof_core qof_store qof_link qof_client)
