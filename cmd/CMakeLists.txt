@@ -2,6 +2,7 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(qofd ${sources})
 qof_target(qofd
            PkgConfig::curl
+           qof_client
            qof_home
            qof_store
            qof_trace

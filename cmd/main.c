@@ -9,6 +9,9 @@
 extern const cmd_verb cmd_init;
 extern const cmd_verb cmd_testnet;
 
+extern const cmd_verb cmd_submit;
+extern const cmd_verb cmd_status;
+
 extern const cmd_verb cmd_verify;
 extern const cmd_verb cmd_relay;
 
@@ -26,6 +29,8 @@ extern const cmd_verb cmd_version;
 static const cmd_verb *const verbs[] = {
     &cmd_init,
     &cmd_testnet,
+    &cmd_submit,
+    &cmd_status,
     &cmd_verify,
     &cmd_relay,
     &cmd_order,
