@@ -1,11 +1,11 @@
 #include "qof/client/link.h"
 
 /* All links are filled before any is flushed, so that the members hear as nearly together as they can. */
-static void send_outbox(struct ev_loop *loop, ev_check *watcher, int events) {
+static void send_unsettled(struct ev_loop *loop, ev_check *watcher, int events) {
     (void)loop;
     (void)events;
     qof_client *client = watcher->data;
-    if (qof_members_count(client->linked) < client->outbox.to_accept)
+    if (qof_members_count(client->linked) < client->unsettled.to_accept)
         return;
     QOF_EACH_MEMBER (member, client->linked)
         qof_client_link_send_txs(&client->links[member]);
@@ -23,8 +23,8 @@ qof_client *qof_client_open(const qof_client_config *config) {
     if (!config->members)
         client->config.members = qof_everyone(config->committee);
     QOF_ASSERT(!(client->config.members & ~qof_everyone(config->committee)));
-    qof_outbox_init(&client->outbox, qof_members_count(client->config.members), config->committee->f);
-    ev_check_init(&client->send, send_outbox);
+    qof_unsettled_init(&client->unsettled, qof_members_count(client->config.members), config->committee->f);
+    ev_check_init(&client->send, send_unsettled);
     ev_set_priority(&client->send, EV_MINPRI + 1);
     client->send.data = client;
     QOF_EACH_MEMBER (member, client->config.members)
@@ -36,7 +36,7 @@ void qof_client_close(qof_client *client) {
     ev_clear_pending(client->config.loop, &client->send);
     QOF_EACH_MEMBER (member, client->config.members)
         qof_client_link_close(&client->links[member]);
-    qof_outbox_free(&client->outbox);
+    qof_unsettled_free(&client->unsettled);
     qof_arena_free(&client->arena);
     free(client);
 }
@@ -46,16 +46,16 @@ qof_members qof_client_linked(const qof_client *client) {
 }
 
 bool qof_client_has_room(const qof_client *client, size_t size) {
-    const qof_outbox *outbox = &client->outbox;
-    return !outbox->items.count || (outbox->items.count < client->config.max_entries &&
-                                    outbox->bytes + size <= client->config.max_bytes);
+    const qof_unsettled *unsettled = &client->unsettled;
+    return !unsettled->items.count || (unsettled->items.count < client->config.max_entries &&
+                                       unsettled->bytes + size <= client->config.max_bytes);
 }
 
 bool qof_client_submit(qof_client *client, qof_bytes tx) {
     QOF_ASSERT(tx.len > 0 && tx.len <= client->config.committee->max_tx_bytes);
     if (!qof_client_has_room(client, tx.len))
         return false;
-    qof_outbox_push(&client->outbox, tx);
+    qof_unsettled_push(&client->unsettled, tx);
     qof_client_send_soon(client);
     return true;
 }

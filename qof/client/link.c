@@ -73,7 +73,7 @@ static void on_frame(void *context, qof_bytes frame) {
 
 static void on_drained(void *context) {
     qof_client_link *link = context;
-    if (link->next < qof_outbox_end(&link->client->outbox))
+    if (link->next < qof_unsettled_end(&link->client->unsettled))
         qof_client_send_soon(link->client);
 }
 
@@ -139,13 +139,13 @@ void qof_client_link_close(qof_client_link *link) {
 }
 
 static void send_batch(qof_client_link *link) {
-    const qof_outbox *outbox = &link->client->outbox;
+    const qof_unsettled *unsettled = &link->client->unsettled;
     Qof__Stream__Submit submit = QOF__STREAM__SUBMIT__INIT;
     submit.txs = link->client->batch;
     size_t bytes = 0;
-    while (link->next < qof_outbox_end(outbox) && submit.n_txs < QOF_STREAM_MAX_TXS &&
+    while (link->next < qof_unsettled_end(unsettled) && submit.n_txs < QOF_STREAM_MAX_TXS &&
            bytes < QOF_STREAM_BATCH_BYTES) {
-        qof_bytes tx = qof_outbox_tx(outbox, link->next);
+        qof_bytes tx = qof_unsettled_tx(unsettled, link->next);
         submit.txs[submit.n_txs++] = qof_to_pb(tx);
         bytes += tx.len;
         *(uint64_t *)qof_deque_push(&link->in_flight) = link->next++;
@@ -155,10 +155,10 @@ static void send_batch(qof_client_link *link) {
 }
 
 void qof_client_link_send_txs(qof_client_link *link) {
-    const qof_outbox *outbox = &link->client->outbox;
+    const qof_unsettled *unsettled = &link->client->unsettled;
     /* What is settled is never sent again: it may have left the window, and would then be ordered twice. */
-    link->next = QOF_MAX(link->next, outbox->first);
-    while (link->next < qof_outbox_end(outbox) && link->in_flight.count < MAX_IN_FLIGHT &&
+    link->next = QOF_MAX(link->next, unsettled->first);
+    while (link->next < qof_unsettled_end(unsettled) && link->in_flight.count < MAX_IN_FLIGHT &&
            qof_conn_queued(link->conn) < MAX_QUEUED) {
         if (!link->in_flight.count)
             set_timer(link, ANSWER_TIMEOUT);

@@ -4,7 +4,7 @@
 
 #include <qof/internal/net.h>
 
-#include "qof/client/outbox.h"
+#include "qof/client/unsettled.h"
 #include "qof/client/wire.h"
 
 typedef struct qof_client_link {
@@ -24,7 +24,7 @@ typedef struct qof_client_link {
 
 struct qof_client {
     qof_client_config config;
-    qof_outbox outbox;
+    qof_unsettled unsettled;
     qof_members linked; /* those whose hello has come */
     qof_client_link links[QOF_MAX_MEMBERS];
     qof_arena arena;
@@ -40,7 +40,7 @@ void qof_client_link_send_follow(qof_client_link *link);
 
 /* Handles one message of the member. False if the link must be dropped. */
 bool qof_client_receive(qof_client_link *link, const Qof__Stream__Response *response, qof_error *error);
-/* Has the outbox sent once the loop's present events are handled. */
+/* Has what is unsettled sent once the loop's present events are handled. */
 void qof_client_send_soon(qof_client *client);
 
 #endif

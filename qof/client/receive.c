@@ -11,12 +11,12 @@ static bool receive_acks(qof_client_link *link, const Qof__Stream__Acks *acks, q
         qof_deque_pop_front(&link->in_flight);
         if (refused < acks->n_refusals && acks->refusals[refused]->index == i) {
             qof_bytes message = qof_from_pb(acks->refusals[refused++]->message);
-            qof_outbox_answer(&client->outbox, number, link->member, &message);
+            qof_unsettled_answer(&client->unsettled, number, link->member, &message);
         } else {
-            qof_outbox_answer(&client->outbox, number, link->member, NULL);
+            qof_unsettled_answer(&client->unsettled, number, link->member, NULL);
         }
     }
-    qof_outbox_settle(&client->outbox, &client->config.handlers);
+    qof_unsettled_settle(&client->unsettled, &client->config.handlers);
     qof_client_send_soon(client);
     return true;
 }
