@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS *.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c doctor/*.c)
 add_executable(qofd ${sources})
 qof_target(qofd
            PkgConfig::curl

@@ -22,6 +22,7 @@ extern const cmd_verb cmd_explain;
 extern const cmd_verb cmd_committee_entry;
 extern const cmd_verb cmd_committee_build;
 extern const cmd_verb cmd_committee_fingerprint;
+extern const cmd_verb cmd_doctor;
 
 extern const cmd_verb cmd_version;
 
@@ -39,6 +40,7 @@ static const cmd_verb *const verbs[] = {
     &cmd_committee_entry,
     &cmd_committee_build,
     &cmd_committee_fingerprint,
+    &cmd_doctor,
     &cmd_version,
 };
 // clang-format on
