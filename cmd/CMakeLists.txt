@@ -4,6 +4,8 @@ qof_target(qofd
            PkgConfig::curl
            qof_client
            qof_home
+           qof_service
+           abci_proxy
            qof_store
            qof_trace
 )

@@ -8,6 +8,7 @@
 
 extern const cmd_verb cmd_init;
 extern const cmd_verb cmd_testnet;
+extern const cmd_verb cmd_start;
 
 extern const cmd_verb cmd_submit;
 extern const cmd_verb cmd_status;
@@ -30,6 +31,7 @@ extern const cmd_verb cmd_version;
 static const cmd_verb *const verbs[] = {
     &cmd_init,
     &cmd_testnet,
+    &cmd_start,
     &cmd_submit,
     &cmd_status,
     &cmd_verify,

@@ -1,6 +1,7 @@
 #include "qof/os/socket.h"
 
 #include <errno.h>
+#include <netinet/in.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -44,10 +45,12 @@ static void describe_failure(const qof_endpoint *address, int cause, qof_error *
 }
 
 static int listen_at(const qof_endpoint *address, const qof_sockaddr *target, qof_error *error) {
-    const int on = 1;
+    const int on = 1, off = 0;
     if (address->path[0] && is_stale(address, target))
         unlink(address->path);
     int fd = qof_sockaddr_socket(target);
+    if (fd >= 0 && target->address.ss_family == AF_INET6) /* [::] takes IPv4 too, whatever the sysctl says */
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
     if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
         bind(fd, (const struct sockaddr *)&target->address, target->len) == 0 && listen(fd, SOMAXCONN) == 0)
         return fd;

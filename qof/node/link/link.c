@@ -47,7 +47,7 @@ static void disconnect(qof_link *link) {
     link->conn = NULL;
     link->open_frame = 0;
     ev_timer_stop(link->links->config.loop, &link->rest);
-    qof_outbox_clear(&link->outbox);
+    qof_link_queue_clear(&link->queue);
     link->links->partial_bytes -= qof_inbox_partial_bytes(&link->inbox);
     qof_inbox_drop_partial(&link->inbox);
     sodium_memzero(&link->session, sizeof link->session);
@@ -83,7 +83,7 @@ void qof_link_note_failure(qof_link *link, qof_log_level level, const char *caus
 static void write_frame(qof_link *link) {
     qof_buf *output = qof_conn_output(link->conn);
     size_t before = output->len;
-    qof_outbox_write_frame(&link->outbox, &link->session.out, output);
+    qof_link_queue_write_frame(&link->queue, &link->session.out, output);
     link->status.sent += output->len - before;
     link->spoke = true;
 }
@@ -92,7 +92,7 @@ static void write_frame(qof_link *link) {
 void qof_link_flush(qof_link *link) {
     if (!link->conn)
         return;
-    while (qof_outbox_bytes(&link->outbox) && qof_conn_queued(link->conn) < WRITE_AHEAD)
+    while (qof_link_queue_bytes(&link->queue) && qof_conn_queued(link->conn) < WRITE_AHEAD)
         write_frame(link);
     qof_conn_flush(link->conn);
 }
@@ -214,7 +214,7 @@ void qof_link_adopt(qof_link *link, qof_conn *conn, qof_session *session, bool d
 
 void qof_link_init(qof_link *link, qof_links *links, unsigned member) {
     *link = (qof_link){.links = links, .member = member};
-    qof_outbox_init(&link->outbox);
+    qof_link_queue_init(&link->queue);
     ev_init(&link->rest, on_rested);
     ev_init(&link->report_down, on_report_down);
     link->rest.data = link->report_down.data = link;

@@ -6,7 +6,7 @@
 #define MEMBERS_PER_SECOND_OF_BEAT 16
 
 static size_t queued_on(const qof_link *link) {
-    return qof_outbox_bytes(&link->outbox);
+    return qof_link_queue_bytes(&link->queue);
 }
 
 static size_t partial_on(const qof_link *link) {
@@ -40,7 +40,7 @@ static void send_message(void *context, qof_members to, qof_lane lane, qof_bytes
         qof_link *link = &links->to[member];
         if (!link->conn)
             continue;
-        qof_outbox_push(&link->outbox, lane, parcel);
+        qof_link_queue_push(&link->queue, lane, parcel);
         links->unflushed |= qof_only(member);
         if (queued_on(link) > QOF_MAX_LINK_QUEUE)
             drop_slow(link);
@@ -74,7 +74,7 @@ void qof_links_status(const qof_links *links, unsigned member, qof_link_status *
     *status = link->status;
     status->up = link->conn != NULL;
     for (unsigned lane = 0; lane < QOF_LANE_COUNT; lane++)
-        status->queued[lane] = link->outbox.lanes[lane].bytes;
+        status->queued[lane] = link->queue.lanes[lane].bytes;
 }
 
 static void on_beat(struct ev_loop *loop, ev_timer *timer, int events) {

@@ -7,7 +7,7 @@
 
 #include "qof/node/link/handshake.h"
 #include "qof/node/link/links.h"
-#include "qof/node/link/outbox.h"
+#include "qof/node/link/queue.h"
 
 /* A handshake that takes this many beats fails, and so does a link that is silent for as long. */
 #define QOF_LINK_PATIENCE 6
@@ -33,7 +33,7 @@ typedef struct qof_link {
     bool dialed_by_lower;
     qof_time since;
     qof_session session;
-    qof_outbox outbox;
+    qof_link_queue queue;
     qof_inbox inbox;
     size_t open_frame; /* the size of the one in the inbox, which is still in the connection's input */
     bool spoke;        /* in this beat */
