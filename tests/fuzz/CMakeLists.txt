@@ -38,3 +38,7 @@ foreach(source ${sources})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/fuzz)
   add_dependencies(fuzzers ${name})
 endforeach()
+
+# These run inside the simulator.
+target_link_libraries(fuzz_messages PRIVATE qof_sim)
+target_link_libraries(fuzz_records PRIVATE qof_sim)

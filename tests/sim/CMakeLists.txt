@@ -17,12 +17,12 @@ endfunction()
 
 qof_simulator(qof-sim)
 
+# tests/sim/run is the longer sweep.
+add_test(NAME sim_seeds COMMAND qof-sim --seeds 200)
 if(QOF_SANITIZE)
-  add_test(NAME sim_seeds COMMAND qof-sim --seeds 200)
   return()
 endif()
 
-add_test(NAME sim_seeds COMMAND qof-sim --seeds 2000 --covering)
 add_test(NAME sim_too_many_twins COMMAND qof-sim --seeds 2000 --overwhelm --expect fork)
 add_test(NAME sim_replay COMMAND sh -c [[a=$("$0" --replay 7) && b=$("$0" --replay 7) && [ "$a" = "$b" ] &&
                                          echo "$a" | grep -q OUTPUT]] $<TARGET_FILE:qof-sim>)

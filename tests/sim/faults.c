@@ -35,8 +35,7 @@ static void mend_network(sim_world *world, const sim_task *task) {
     sim_relink(world);
 }
 
-/* One side can no longer reach the other. If the other can still reach it, no link reports anything. */
-static void split(sim_world *world, qof_members side, bool both_ways) {
+void sim_split(sim_world *world, qof_members side, bool both_ways) {
     SIM_TRACE(world, NULL, "processes %#" PRIx64 " are cut off%s", side, both_ways ? "" : ", outwards only");
     for (unsigned i = 0; i < world->process_count; i++) {
         bool inside = side & qof_only(i);
@@ -47,13 +46,13 @@ static void split(sim_world *world, qof_members side, bool both_ways) {
 
 static void partition(sim_world *world) {
     qof_members side = all_processes(world) & sim_bits(&world->random);
-    split(world, side, !sim_one_in(&world->random, 3));
+    sim_split(world, side, !sim_one_in(&world->random, 3));
     sim_after(world, a_while(world), (sim_task){.action = mend_network});
 }
 
 static void isolate(sim_world *world) {
     if (!world->severed[0])
-        split(world, qof_only(any_process(world)->index), true);
+        sim_split(world, qof_only(any_process(world)->index), true);
 }
 
 static void break_link(sim_world *world) {
@@ -168,7 +167,7 @@ static void split_twins(sim_world *world) {
         if (process->index != process->member && !(side & qof_only(process->member)))
             side |= qof_only(process->index);
     }
-    split(world, side, true);
+    sim_split(world, side, true);
 }
 
 static void repartition(sim_world *world, const sim_task *task) {

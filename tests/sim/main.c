@@ -59,8 +59,7 @@ static void run_seeds(const options *asked, sweep *state) {
             sim_scenario_print(&scenario);
         alarm(asked->tracing ? 0 : SECONDS_A_SEED);
         sim_world *world = sim_open(&scenario, &state->coverage, asked->tracing);
-        while (sim_step(world))
-            continue;
+        sim_run(world, UINT64_MAX);
         sim_result result = sim_close(world);
         record(asked, state, result.check, result.detail);
     }

@@ -121,6 +121,17 @@ sim_scenario sim_scenario_of(uint64_t seed) {
     return scenario;
 }
 
+sim_scenario sim_quiet_scenario(void) {
+    sim_scenario scenario = {.n = 4, .f = 1, .window = QOF_MIN_WINDOW, .certify_every = 4, .chain = true};
+    scenario.limits = qof_default_limits();
+    scenario.limits.retention_entries = 1;
+    scenario.limits.view_timeout = 20 * QOF_MS;
+    scenario.latency = scenario.sync_time = QOF_MS;
+    scenario.tx_gap = 10 * QOF_MS;
+    scenario.fault_gap = scenario.heal_at = 200 * QOF_MS;
+    return scenario;
+}
+
 void sim_scenario_overwhelm(sim_scenario *scenario) {
     sim_random random = {scenario->seed};
     scenario->twinned = sim_some_of(&random, everyone(scenario), scenario->f + 1);

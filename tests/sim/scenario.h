@@ -64,6 +64,8 @@ typedef struct sim_scenario {
 } sim_scenario;
 
 sim_scenario sim_scenario_of(uint64_t seed);
+/* For fuzzers: four members, no faults, and early checkpoints. */
+sim_scenario sim_quiet_scenario(void);
 /* One faulty member more than the protocol bears: f + 1 twins. */
 void sim_scenario_overwhelm(sim_scenario *scenario);
 void sim_scenario_print(const sim_scenario *scenario);

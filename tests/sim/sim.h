@@ -123,8 +123,8 @@ struct sim_world {
 /* ---- world.c */
 
 sim_world *sim_open(const sim_scenario *scenario, sim_coverage *coverage, bool tracing);
-/* Does the next task, and checks what came of it. False once the run is over, or has failed. */
-bool sim_step(sim_world *world);
+/* Does up to this many tasks, and checks what comes of each. Stops when the run is over, or has failed. */
+void sim_run(sim_world *world, uint64_t steps);
 sim_result sim_close(sim_world *world);
 
 void sim_fail(sim_world *world, const char *check, const char *format, ...) QOF_PRINTF(3, 4);
@@ -171,6 +171,9 @@ void sim_relink(sim_world *world);
 
 void sim_begin_faults(sim_world *world);
 void sim_plan_restart(sim_process *process);
+/* These processes can no longer reach the rest. If the rest can still reach them, no link reports anything.
+ */
+void sim_split(sim_world *world, qof_members side, bool both_ways);
 void sim_lose_disk(sim_process *process);
 /* Twins get a new partition for each view. */
 void sim_note_view(sim_world *world, uint64_t view);

@@ -61,7 +61,6 @@ static void extend_fork(sim_adversary *adversary, const qof_channel *own, qof_by
 
 /* A lie in its list must be on its own core's chain too, or that core could never apply a cut again. So the
  * linker routes two of the core's calls through here (--wrap). */
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
 void __real_qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body);
 void __wrap_qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body);
 void __real_qof_bcch_amnesia(qof_bcch *bcch);
@@ -90,7 +89,6 @@ void __wrap_qof_bcch_amnesia(qof_bcch *bcch) {
     if (!(process->world->scenario.twinned & qof_only(process->member)))
         __real_qof_bcch_amnesia(bcch);
 }
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
 
 static bool fork_batch(sim_adversary *adversary, Qof__Batch *batch) {
     if (!fork_digest(adversary, batch->sequence))

@@ -96,7 +96,6 @@ static item_printer *printer_of(const ProtobufCMessageDescriptor *type, const ch
 
 static void print_fields(sim_world *world, const ProtobufCMessage *message);
 
-// NOLINTBEGIN(misc-no-recursion): the messages are not recursive types
 static void print_bytes(sim_world *world, const ProtobufCMessageDescriptor *type, const char *field,
                         qof_bytes bytes) {
     item_printer *print = printer_of(type, field);
@@ -148,7 +147,6 @@ static void print_fields(sim_world *world, const ProtobufCMessage *message) {
     }
     printf("}");
 }
-// NOLINTEND(misc-no-recursion)
 
 void sim_trace_message(sim_process *process, const char *verb, qof_members peers, qof_bytes message) {
     sim_world *world = process->world;

@@ -95,18 +95,19 @@ sim_world *sim_open(const sim_scenario *scenario, sim_coverage *coverage, bool t
     return world;
 }
 
-bool sim_step(sim_world *world) {
-    sim_task task;
-    if (!sim_next_task(world, &task)) {
-        sim_check_end(world);
-        return false;
+void sim_run(sim_world *world, uint64_t steps) {
+    for (; steps && !world->result.check; steps--) {
+        sim_task task;
+        if (!sim_next_task(world, &task)) {
+            sim_check_end(world);
+            return;
+        }
+        world->step++;
+        sim_saw(world, SIM_STEPS);
+        qof_arena_reset(&world->scratch);
+        task.action(world, &task);
+        sim_check_deadline(world);
     }
-    world->step++;
-    sim_saw(world, SIM_STEPS);
-    qof_arena_reset(&world->scratch);
-    task.action(world, &task);
-    sim_check_deadline(world);
-    return !world->result.check;
 }
 
 sim_result sim_close(sim_world *world) {
