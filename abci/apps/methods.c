@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <pthread.h>
 
+#include <qof/internal/envelope.h>
+
 #include "abci/apps/apps.h"
 #include "abci/apps/snapshots.h"
 #include "abci/wire/frame.h"
@@ -113,7 +115,7 @@ static Abci__Txs *prepare_proposal(const abci_call *call, const Abci__PreparePro
     Abci__Txs *response = abci_call_new(call, &abci__txs__descriptor);
     response->txs = request->txs;
     for (int64_t used = 0; response->n_txs < request->n_txs; response->n_txs++) {
-        used += (int64_t)abci_tx_cost(request->txs[response->n_txs].len);
+        used += (int64_t)qof_block_cost(request->txs[response->n_txs].len);
         if (used > request->max_tx_bytes)
             break;
     }
@@ -191,8 +193,9 @@ static void *serve(abci_methods *methods, const abci_call *call, const Abci__Req
         return abci_snapshots_offer(call, &methods->restore, request->offer_snapshot);
     case ABCI__REQUEST__VALUE_APPLY_SNAPSHOT_CHUNK:
         return abci_snapshots_apply(call, &methods->restore, request->apply_snapshot_chunk);
-    case ABCI__REQUEST__VALUE_INSERT_TX:
     case ABCI__REQUEST__VALUE_REAP_TXS:
+        return abci_call_new(call, &abci__txs__descriptor);
+    case ABCI__REQUEST__VALUE_INSERT_TX:
         qof_error_set(
             error, QOF_UNSUPPORTED,
             "the built-in apps have no mempool: use --order fair, or set mempool.type to \"flood\"");
@@ -211,6 +214,7 @@ static bool reads_state(const abci_logic *logic, const Abci__Request *request) {
     case ABCI__REQUEST__VALUE_FLUSH:
     case ABCI__REQUEST__VALUE_PREPARE_PROPOSAL:
     case ABCI__REQUEST__VALUE_PROCESS_PROPOSAL:
+    case ABCI__REQUEST__VALUE_REAP_TXS:
         return false;
     default:
         return true;

@@ -119,6 +119,16 @@ static void a_block_never_runs_twice(void **state) {
     expect_exception(*state, ABCI__REQUEST__VALUE_COMMIT, &empty, "no FinalizeBlock");
 }
 
+/* Under CometBFT's `app` mempool the fair order keeps InsertTx to itself, but passes ReapTxs on. */
+static void there_is_no_mempool(void **state) {
+    Abci__ReapTxsRequest reap = ABCI__REAP_TXS_REQUEST__INIT;
+    Abci__InsertTxRequest insert = ABCI__INSERT_TX_REQUEST__INIT;
+    Abci__Response *response = driver_call(*state, ABCI__REQUEST__VALUE_REAP_TXS, &reap);
+    assert_int_equal(response->value_case, ABCI__RESPONSE__VALUE_REAP_TXS);
+    assert_int_equal(response->reap_txs->n_txs, 0);
+    expect_exception(*state, ABCI__REQUEST__VALUE_INSERT_TX, &insert, "use --order fair");
+}
+
 static void a_failed_write_is_an_exception_and_loses_nothing(void **state) {
     static uint8_t large[1024 * 1024];
     driver *d = *state;
@@ -184,6 +194,7 @@ int main(void) {
         cmocka_unit_test_setup_teardown(random_writes_match_a_model_across_restarts, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_proposal_respects_max_tx_bytes, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_block_never_runs_twice, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(there_is_no_mempool, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_failed_write_is_an_exception_and_loses_nothing, set_up, tear_down),
         cmocka_unit_test_setup_teardown(another_apps_state_is_refused, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_damaged_state_is_refused, set_up, tear_down),
