@@ -34,6 +34,8 @@ static bool take(parser *p, const char *token) {
 
 static bool expected(const parser *p, const char *what) {
     int len = (int)QOF_MIN(strcspn(p->at, "\n"), 10);
+    if (strncmp(p->at, "\xC2\xA0", 2) == 0)
+        return qof_fail(p->error, QOF_MALFORMED, "expected %s, but there is a no-break space", what);
     if (len == 0)
         return qof_fail(p->error, QOF_MALFORMED, "expected %s before the end of the line", what);
     return qof_fail(p->error, QOF_MALFORMED, "expected %s at `%.*s`", what, len, p->at);

@@ -34,6 +34,7 @@ static void a_mistake_names_its_line(void **state) {
         {"a = tcp://b:1", "needs quotes"},
         {"a = 1 ; why", "expected the end of the line at `; why`"},
         {"a: 1", "expected ="},
+        {"a =\xC2\xA0true", "no-break space"},
         {"a = [1", "expected , or ]"},
         {"a = [[[[[[[[[[[[[[[[[[[[", "nest deeper"},
     };
