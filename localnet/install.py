@@ -113,10 +113,9 @@ def simd() -> Path:
     return _go_program(target, ["."], "Building the Cosmos SDK test chain (once; about six minutes)", source)
 
 
-def python_tools() -> Path:
-    """The bin directory of a virtual environment that holds scripts/requirements.txt."""
-    requirements = ROOT / "scripts/requirements.txt"
-    venv = cache() / f"venv-{_digest(requirements)}"
+def python_tools(requirements: Path = ROOT / "scripts/requirements.txt", name: str = "venv") -> Path:
+    """The bin directory of a virtual environment that holds these requirements."""
+    venv = cache() / f"{name}-{_digest(requirements)}"
     with locked(venv):
         if not (venv / "complete").exists() or not (venv / "bin/python").exists():
             if sys.base_prefix == "/usr":
