@@ -165,8 +165,8 @@ static bool deliver_component(qof_graph *graph, qof_vertex first, const receiver
 void qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context) {
     const receiver to = {deliver, context};
     read_cut(graph);
-    while (graph->eldest != QOF_NO_VERTEX) {
-        if (!deliver_component(graph, qof_components_next(graph), &to))
+    for (qof_vertex first; (first = qof_components_next(graph)) != QOF_NO_VERTEX;) {
+        if (!deliver_component(graph, first, &to))
             break;
     }
     qof_components_drop(graph);

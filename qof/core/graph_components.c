@@ -8,6 +8,8 @@
 #define REWIND_MIN_WORK 4096
 /* How much longer than the window the chain of stable vertices may be, and still be the one to scan. */
 #define CHAIN_SLACK 64
+/* So many unstable vertices at the front are worth asking whether they block all the rest. */
+#define UNSTABLE_FRONT 32
 
 static uint64_t rank_of(const qof_graph *graph, qof_vertex vertex) {
     return qof_state_of(graph, vertex)->rank;
@@ -102,44 +104,82 @@ static void search(qof_graph *graph, qof_vertex root) {
     }
 }
 
-/* A stable vertex with few ancestors. The eldest will not do: a faulty list can make a late one stable first.
- */
-static qof_vertex front_vertex(qof_graph *graph) {
+/* Of the stable vertices in the window from *scanned on, one that is near the front, if there is any. */
+static qof_vertex scan_for_front(const qof_graph *graph, size_t *scanned) {
     const qof_vertices *window = &graph->lists.window;
     qof_vertex front = QOF_NO_VERTEX;
-    charge_scan(graph);
-    for (size_t i = 0;; qof_window_step(&graph->lists)) {
-        for (; i < window->count; i++) {
-            qof_vertex vertex = window->items[i];
-            if ((front == QOF_NO_VERTEX || qof_lists_edge(&graph->lists, vertex, front)) &&
-                rank_of(graph, vertex))
-                front = vertex;
-        }
-        if (front != QOF_NO_VERTEX)
-            return front;
+    for (; *scanned < window->count; ++*scanned) {
+        qof_vertex vertex = window->items[*scanned];
+        if ((front == QOF_NO_VERTEX || qof_lists_edge(&graph->lists, vertex, front)) &&
+            rank_of(graph, vertex))
+            front = vertex;
     }
+    return front;
+}
+
+/* A stable vertex with few ancestors, or none if all are blocked. The eldest will not do: a faulty list can
+ * make a late one stable first. */
+static qof_vertex front_vertex(qof_graph *graph) {
+    size_t scanned = 0;
+    charge_scan(graph);
+    qof_vertex front = scan_for_front(graph, &scanned);
+    while (front == QOF_NO_VERTEX && scanned < UNSTABLE_FRONT) {
+        qof_window_step(&graph->lists);
+        front = scan_for_front(graph, &scanned);
+    }
+    if (front != QOF_NO_VERTEX)
+        return front;
+    /* This one is unstable, and so blocks whatever stays outside. */
+    qof_window_surround(&graph->lists, graph->lists.window.items[scanned - 1]);
+    return scan_for_front(graph, &scanned);
+}
+
+/* A vertex outside the found components cannot be next while one of them has an edge to it. Trying one vertex
+ * of each is enough to keep the search near the front. */
+static bool must_wait(const qof_graph *graph, qof_vertex vertex) {
+    for (size_t i = 0; i < graph->components.found.count; i++) {
+        if (qof_lists_edge(&graph->lists, graph->components.found.items[i].eldest, vertex))
+            return true;
+    }
+    return false;
+}
+
+/* Leaves outside the window only vertices that must wait. */
+static void surround_cheapest(qof_graph *graph) {
+    qof_vertex cheapest = QOF_NO_VERTEX;
+    size_t least = SIZE_MAX;
+    for (size_t i = 0; i < graph->components.found.count && least; i++) {
+        qof_vertex vertex = graph->components.found.items[i].eldest;
+        size_t price = qof_window_price(&graph->lists, vertex);
+        if (price < least) {
+            cheapest = vertex;
+            least = price;
+        }
+    }
+    qof_window_surround(&graph->lists, cheapest);
 }
 
 static qof_vertex rival_in_window(qof_graph *graph, qof_vertex leader) {
     const qof_vertices *window = &graph->lists.window;
+    qof_vertex eldest = leader;
     charge_scan(graph);
-    qof_window_surround(&graph->lists, leader);
+    surround_cheapest(graph);
     for (size_t i = 0; i < window->count; i++) {
         uint64_t rank = rank_of(graph, window->items[i]);
-        if (rank && rank < rank_of(graph, leader) && !qof_lists_edge(&graph->lists, leader, window->items[i]))
-            return window->items[i];
+        if (rank && rank < rank_of(graph, eldest) && !must_wait(graph, window->items[i]))
+            eldest = window->items[i];
     }
-    return QOF_NO_VERTEX;
+    return eldest == leader ? QOF_NO_VERTEX : eldest;
 }
 
-/* A vertex that might yet go before the leader: in no found component, stable sooner, and with no edge from
- * it. Few vertices are stable sooner, unless a faulty list sees to it. */
+/* A vertex that might yet go before the leader: in no found component, stable sooner, and not known to wait.
+ * Few vertices are stable sooner, unless a faulty list sees to it. */
 static qof_vertex rival(qof_graph *graph, qof_vertex leader) {
     size_t budget = graph->lists.window.count + graph->components.found.count + CHAIN_SLACK;
     for (qof_vertex vertex = graph->eldest; vertex != leader; vertex = qof_state_of(graph, vertex)->later) {
         if (budget-- == 0)
             return rival_in_window(graph, leader);
-        if (!graph->lists.vertices[vertex].hidden && !qof_lists_edge(&graph->lists, leader, vertex))
+        if (!graph->lists.vertices[vertex].hidden && !must_wait(graph, vertex))
             return vertex;
     }
     return QOF_NO_VERTEX;
@@ -159,8 +199,12 @@ static qof_component *leading(const qof_graph *graph) {
 
 qof_vertex qof_components_next(qof_graph *graph) {
     qof_components *components = &graph->components;
-    if (!components->found.count)
-        search(graph, front_vertex(graph));
+    if (!components->found.count) {
+        qof_vertex front = graph->eldest == QOF_NO_VERTEX ? QOF_NO_VERTEX : front_vertex(graph);
+        if (front == QOF_NO_VERTEX)
+            return QOF_NO_VERTEX;
+        search(graph, front);
+    }
     for (qof_vertex other; (other = rival(graph, leading(graph)->eldest)) != QOF_NO_VERTEX;)
         search(graph, other);
 

@@ -83,8 +83,8 @@ static inline qof_vertex_state *qof_state_of(const qof_graph *graph, qof_vertex 
 void qof_graph_stabilize(qof_graph *graph, qof_vertex vertex);
 void qof_graph_owe(qof_graph *graph, qof_vertex vertex);
 
-/* Takes out the next component in topological order, and returns its first vertex. There must be a stable
- * vertex, and the component before must have been delivered. */
+/* Takes out the next component in topological order, and returns its first vertex; QOF_NO_VERTEX if it is
+ * plain that nothing more can come out. The component before must have been delivered. */
 qof_vertex qof_components_next(qof_graph *graph);
 /* Ends the round: what was found may not hold at the next cut. */
 void qof_components_drop(qof_graph *graph);

@@ -1,9 +1,5 @@
-#include <sodium.h>
-
-#include <qof/internal/map.h>
-
+#include "qof/trace/names.h"
 #include "qof/trace/scanner.h"
-#include "qof/trace/trace.h"
 
 typedef enum key {
     KEY_N,
@@ -16,39 +12,23 @@ typedef enum key {
 
 static const char *const keys[KEY_COUNT] = {"\"n\"", "\"f\"", "\"kappa\"", "\"lists\"", "\"cuts\""};
 
-typedef struct named {
-    qof_hash id; /* of the name */
-    uint32_t tx;
-} named;
-
 typedef struct parser {
     qof_scanner scanner;
     qof_trace *trace;
-    qof_map by_name;
-    qof_arena arena;
+    qof_names names;
     bool given[KEY_COUNT];
     size_t lists;
     size_t cut_width; /* of the first cut, since n may come last */
 } parser;
 
-static uint32_t tx_named(parser *self, qof_bytes name) {
-    qof_hash id = qof_sha256(name);
-    named *item = qof_map_get(&self->by_name, &id);
-    if (!item) {
-        item = qof_arena_alloc(&self->arena, 1, sizeof *item);
-        *item = (named){id, qof_trace_add_name(self->trace, name)};
-        qof_map_add(&self->by_name, item);
-    }
-    return item->tx;
-}
-
 static void parse_list(parser *self, qof_deque *list) {
     qof_scan_take(&self->scanner, '[', "a member's list, such as [\"tx1\", \"tx2\"]");
-    while (qof_scan_more(&self->scanner, list->count, ']')) {
+    for (size_t count = 0; qof_scan_more(&self->scanner, count, ']'); count++) {
         qof_bytes name = qof_scan_string(&self->scanner, "a transaction's name in double quotes");
         if (name.len)
-            qof_trace_append(list, tx_named(self, name));
+            qof_names_append(&self->names, name, list);
     }
+    qof_names_flush(&self->names, list);
 }
 
 static void parse_lists(parser *self) {
@@ -158,12 +138,9 @@ bool qof_trace_parse(qof_trace *trace, qof_bytes text, qof_error *error) {
     const char *start = (const char *)text.data;
     parser self = {.trace = trace,
                    .scanner = {.text = start, .at = start, .end = start + text.len, .error = error}};
-    qof_map_key secret;
-    randombytes_buf(&secret, sizeof secret);
-    qof_map_init(&self.by_name, &secret);
+    qof_names_init(&self.names, trace);
     bool ok = parse_object(&self) && check_numbers(&self, error) && check_cuts(trace, error);
-    qof_map_free(&self.by_name);
-    qof_arena_free(&self.arena);
+    qof_names_free(&self.names);
     qof_scanner_free(&self.scanner);
     return ok;
 }
