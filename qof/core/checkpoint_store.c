@@ -18,7 +18,7 @@ Qof__Checkpoint qof_checkpoint_message(const qof_checkpoint *checkpoint, qof_byt
 static bool remember(qof_checkpoints *checkpoints, const Qof__Mark *stored, bool has_snapshot) {
     const Qof__Checkpoint *message = stored->checkpoint;
     qof_mark *mark = qof_deque_push(&checkpoints->marks);
-    *mark = (qof_mark){.checkpoint = {message->height, message->size},
+    *mark = (qof_mark){.checkpoint = {.height = message->height, .size = message->size},
                        .position = stored->position,
                        .first_tx = stored->first_tx,
                        .written = stored->written,

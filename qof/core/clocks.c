@@ -28,6 +28,7 @@ struct qof_clocks {
     uint32_t asked_for;
     qof_news own_news, cut_news;
     request requests[QOF_MAX_MEMBERS];
+    qof_time rests_until[QOF_MAX_MEMBERS]; /* after a new incarnation, its next request waits */
     known_clock known[];
 };
 
@@ -67,8 +68,10 @@ static bool is_current(const qof_clocks *clocks, unsigned member) {
     return clocks->known[member].message.n_delivered && clocks->known[member].message.era == clocks->era;
 }
 
+/* A request counts only while its member is there: it may have reached no one else. */
 static bool is_asking(const qof_clocks *clocks, unsigned member) {
-    return clocks->requests[member].incarnation == clocks->incarnations[member] + 1;
+    return clocks->requests[member].incarnation == clocks->incarnations[member] + 1 &&
+           clocks->io->linked & qof_only(member) && qof_io_reached(clocks->io, clocks->rests_until[member]);
 }
 
 static void on_clock(qof_clocks *clocks, unsigned from, const Qof__Clock *clock) {
@@ -118,7 +121,11 @@ bool qof_clocks_receive(qof_clocks *clocks, unsigned from, const Qof__Message *m
 }
 
 void qof_clocks_applied(qof_clocks *clocks, uint64_t era, const qof_channel_cut *cut) {
+    /* A new era voids the clocks, so members that kept rejoining could keep every cut from moving. */
+    qof_time rest = 2 * clocks->io->limits.view_timeout * (clocks->io->committee->f + 1);
     for (unsigned i = 0; i < clocks->io->committee->n; i++) {
+        if (cut[i].incarnation != clocks->incarnations[i])
+            clocks->rests_until[i] = clocks->io->now + rest;
         clocks->decided[i] =
             era == clocks->era ? QOF_MAX(clocks->decided[i], cut[i].sequence) : cut[i].sequence;
         clocks->incarnations[i] = cut[i].incarnation;
