@@ -38,8 +38,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     sim_coverage coverage = {0};
     sim_world *world = open_world(options, &coverage);
     sim_run(world, qof_read_u8(&input) * steps_a_unit(options));
-    SIM_EACH_PROCESS(process, world)
-    process->correct &= !(options & ALL_KEYS);
+    SIM_EACH_PROCESS (process, world)
+        process->correct &= !(options & ALL_KEYS);
     for (unsigned i = 0; i < MAX_MESSAGES && input.rest.len; i++) {
         qof_members to = qof_read_u8(&input);
         qof_bytes message = qof_read_bytes(&input, qof_read_varint(&input));

@@ -96,7 +96,7 @@ static void read_log(qof_core *core) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     sim_coverage coverage = {0};
     sim_world *world = open_world(&coverage);
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         process->correct = false;
         sim_crash(process);
         copy_disk(&process->disk, &original()->processes[process->index].disk);

@@ -41,6 +41,7 @@ static const struct {
     [SIM_REPEATED_SIGNER] = {sim_repeat_signer, NULL},
     [SIM_ALTERED_FIELD] = {sim_alter_message, NULL},
     [SIM_SLOW_LEADER] = {sim_lead_slowly, NULL},
+    [SIM_ENDLESS_REJOIN] = {sim_ask_to_rejoin, NULL},
     [SIM_FLOOD] = {NULL, sim_flood},
 };
 

@@ -71,7 +71,8 @@ sim_rewrite sim_fork_list, sim_withhold_bytes, sim_relay_partly;
 sim_initiative sim_plant_bare_id, sim_send_own_tx, sim_send_disputed_tx, sim_send_later_attempt, sim_flood;
 
 /* tactics_consensus.c */
-sim_rewrite sim_fork_proposal, sim_use_stale_parent, sim_falsify_clock, sim_use_old_clocks, sim_lead_slowly;
+sim_rewrite sim_fork_proposal, sim_use_stale_parent, sim_falsify_clock, sim_use_old_clocks, sim_ask_to_rejoin,
+    sim_lead_slowly;
 /* Makes its vote follow a proposal that was rewritten. */
 void sim_back_forgery(sim_adversary *adversary, sim_letter *letter);
 /* The value of a proposal, unpacked; NULL if the letter has none. */

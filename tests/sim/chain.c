@@ -74,8 +74,8 @@ static void make_block(sim_world *world, const sim_task *task) {
     unsigned first = sim_below(&world->random, world->process_count);
     for (unsigned turn = 0; turn < world->process_count; turn++) {
         if (propose(&world->processes[(first + turn) % world->process_count])) {
-            SIM_EACH_PROCESS(process, world)
-            follow_soon(process);
+            SIM_EACH_PROCESS (process, world)
+                follow_soon(process);
             sim_chain_poke(world);
             return;
         }

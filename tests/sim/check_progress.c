@@ -23,6 +23,7 @@ struct sim_progress {
     uint64_t goal_height; /* all must apply it, to have caught up */
     uint64_t goal_position;
     unsigned steady_txs;
+    bool woken;
     char awaited[200];
 };
 
@@ -93,7 +94,7 @@ static void enter(sim_world *world, sim_phase phase, const char *name) {
     (snprintf((world)->progress->awaited, sizeof(world)->progress->awaited, __VA_ARGS__), false)
 
 static bool have_caught_up(sim_world *world) {
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         if (!process->correct)
             continue;
         if (!process->core || process->rejoining)
@@ -116,7 +117,7 @@ static bool is_delivered(sim_world *world) {
             return AWAIT(world, "t%u is not logged, though %s admitted it%s", owed->tx->number,
                          owed->debtor->name, owed->durable ? " and called it durable" : "");
     }
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         if (process->correct && process->certified < progress->goal_position)
             return AWAIT(world, "%s has certified %" PRIu64 " entries of %" PRIu64, process->name,
                          process->certified, progress->goal_position);
@@ -139,7 +140,7 @@ static void call_in_debts(sim_world *world, uint64_t oldest) {
 
 static void drain(sim_world *world) {
     enter(world, SIM_DRAINING, "the clients and the faulty members stop");
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         if (!process->correct && process->core)
             sim_crash(process);
     }
@@ -157,7 +158,7 @@ static void watch(sim_world *world, const sim_task *task) {
         enter(world, SIM_STEADY, "all have caught up");
         call_in_debts(world, outputs - QOF_MIN(outputs, world->committee.window / 2));
     } else if (world->phase == SIM_STEADY && is_delivered(world)) {
-        if (world->progress->steady_txs == STEADY_TXS) {
+        if (world->progress->steady_txs == STEADY_TXS || world->scenario.lull) {
             drain(world);
             return;
         }
@@ -186,15 +187,32 @@ static void read_whole_log(sim_process *process) {
     }
 }
 
-void sim_check_end(sim_world *world) {
-    sim_order_end_round(world);
+/* One transaction, alone, must get a silent committee going again. */
+static void wake_up(sim_world *world) {
+    qof_members everyone = qof_everyone(&world->committee);
+    qof_members correct = everyone & ~(world->scenario.byzantine | world->scenario.twinned);
+    sim_process *process = &world->processes[sim_one_of(&world->random, correct)];
+    world->progress->woken = true;
+    enter(world, SIM_DRAINING, "all are silent, and one more client comes");
+    sim_submit(process, sim_new_tx(world, everyone));
+    if (!world->progress->debts.count)
+        sim_fail(world, "liveness", "%s is idle, but refuses a client", process->name);
+}
+
+bool sim_check_silence(sim_world *world) {
     call_in_debts(world, 0);
     if (!is_delivered(world))
         sim_fail(world, "liveness", "all are silent, but %s", world->progress->awaited);
-    SIM_EACH_PROCESS(process, world) {
+    if (!world->progress->woken) {
+        wake_up(world);
+        return false;
+    }
+    sim_order_end_round(world);
+    SIM_EACH_PROCESS (process, world) {
         if (process->correct)
             read_whole_log(process);
     }
+    return true;
 }
 
 void sim_progress_open(sim_world *world) {

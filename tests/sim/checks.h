@@ -129,7 +129,7 @@ void sim_check_synced(sim_process *process);
 /* Releases the member from what it admitted: all of it, or what it had not reported durable. */
 void sim_forgive(sim_process *process, bool all);
 void sim_check_deadline(sim_world *world);
-/* Nothing is left to happen. */
-void sim_check_end(sim_world *world);
+/* Nothing is left to happen. Returns whether the run is over. */
+bool sim_check_silence(sim_world *world);
 
 #endif

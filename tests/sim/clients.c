@@ -106,7 +106,7 @@ static void send_cycle(sim_world *world) {
     sim_tx *txs[4];
     for (size_t i = 0; i < QOF_COUNT(txs); i++)
         txs[i] = sim_new_tx(world, qof_everyone(&world->committee));
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         for (size_t i = 0; i < QOF_COUNT(txs); i++)
             sim_submit(process, txs[(process->index + i) % QOF_COUNT(txs)]);
     }
@@ -129,7 +129,7 @@ static void send_new(sim_world *world) {
 }
 
 static void send_next(sim_world *world, const sim_task *task) {
-    if (world->phase == SIM_DRAINING)
+    if (world->phase == SIM_DRAINING || (world->phase != SIM_FAULTS && world->scenario.lull))
         return;
     unsigned kind = sim_below(&world->random, 20);
     if (kind == 0)
@@ -138,7 +138,7 @@ static void send_next(sim_world *world, const sim_task *task) {
         send_again(world);
     else
         send_new(world);
-    /* The load never stops after the healing, but it thins out, so that a long wait costs little. */
+    /* After the healing the load thins out, so that a long wait costs little. */
     qof_time waited = QOF_MAX(world->now - world->scenario.heal_at, 0);
     sim_after(world, sim_about(&world->random, world->scenario.tx_gap + waited / 16), *task);
 }

@@ -103,8 +103,8 @@ static void crash(sim_world *world) {
 }
 
 static void blackout(sim_world *world) {
-    SIM_EACH_PROCESS(process, world)
-    kill_process(process);
+    SIM_EACH_PROCESS (process, world)
+        kill_process(process);
 }
 
 static void slow_disk(sim_world *world) {
@@ -115,7 +115,7 @@ static void slow_disk(sim_world *world) {
 
 static bool may_lose_disk(const sim_process *loser) {
     qof_members faulty = qof_only(loser->member);
-    SIM_EACH_PROCESS(process, loser->world) {
+    SIM_EACH_PROCESS (process, loser->world) {
         if (!process->correct || process->rejoining)
             faulty |= qof_only(process->member);
     }
@@ -163,7 +163,7 @@ static void strike(sim_world *world, const sim_task *task) {
 /* The two copies of a key are always on different sides, and so get the turns of its leader on both. */
 static void split_twins(sim_world *world) {
     qof_members side = qof_everyone(&world->committee) & sim_bits(&world->random);
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         if (process->index != process->member && !(side & qof_only(process->member)))
             side |= qof_only(process->index);
     }
@@ -198,7 +198,7 @@ void sim_begin_faults(sim_world *world) {
 }
 
 void sim_heal(sim_world *world) {
-    SIM_EACH_PROCESS(process, world)
-    process->writes_left = 0;
+    SIM_EACH_PROCESS (process, world)
+        process->writes_left = 0;
     mend_network(world, NULL);
 }

@@ -17,12 +17,13 @@ static const char usage[] =
     "       qof-sim --seeds N        run N seeds, and print what they covered\n"
     "\n"
     "  --from SEED      the first seed of a sweep (default 0)\n"
+    "  --members N      the size of the committee, from 4 to 13 (default: by the seed, mostly 4)\n"
     "  --covering       fail if some situation never arose\n"
     "  --overwhelm      make f + 1 members twins, which the protocol cannot bear\n"
     "  --expect CHECK   succeed as soon as a seed fails this check, and fail if none does\n";
 
 typedef struct options {
-    uint64_t from, seeds;
+    uint64_t from, seeds, members;
     bool tracing, covering, overwhelm;
     const char *expected;
 } options;
@@ -52,7 +53,7 @@ static void record(const options *asked, sweep *state, const char *check, const 
 
 static void run_seeds(const options *asked, sweep *state) {
     while (!is_over(asked, state)) {
-        sim_scenario scenario = sim_scenario_of(asked->from + state->done);
+        sim_scenario scenario = sim_scenario_of(asked->from + state->done, (unsigned)asked->members);
         if (asked->overwhelm)
             sim_scenario_overwhelm(&scenario);
         if (asked->tracing)
@@ -94,8 +95,7 @@ static bool conclude(const options *asked, const sweep *state) {
     unsigned unseen = asked->tracing ? 0 : sim_coverage_print(&state->coverage);
     printf("%" PRIu64 " passed, %" PRIu64 " failed\n", state->done - state->failures, state->failures);
     if (state->failures && !asked->tracing)
-        printf("To see why: %s --replay SEED%s\n", program_invocation_name,
-               asked->overwhelm ? " --overwhelm" : "");
+        printf("To see why, run it again with --replay SEED in place of --seeds and --from\n");
     if (asked->covering && unseen)
         printf("%u of the counters stayed at 0, so the sweep did not test all that it should\n", unseen);
     return !state->failures && !(asked->covering && unseen);
@@ -121,6 +121,9 @@ static bool parse_option(options *asked, int letter) {
         return parse_number(optarg, &asked->seeds);
     case 'f':
         return parse_number(optarg, &asked->from);
+    case 'm':
+        return parse_number(optarg, &asked->members) && asked->members >= 4 &&
+               asked->members <= SIM_MAX_MEMBERS;
     case 'c':
         return asked->covering = true;
     case 'o':
@@ -138,10 +141,15 @@ static bool parse_option(options *asked, int letter) {
 
 static bool parse_options(options *asked, int argc, char **argv) {
     static const struct option known[] = {
-        {"replay", required_argument, NULL, 'r'}, {"seeds", required_argument, NULL, 's'},
-        {"from", required_argument, NULL, 'f'},   {"covering", no_argument, NULL, 'c'},
-        {"overwhelm", no_argument, NULL, 'o'},    {"expect", required_argument, NULL, 'e'},
-        {"help", no_argument, NULL, 'h'},         {0},
+        {"replay", required_argument, NULL, 'r'},
+        {"seeds", required_argument, NULL, 's'},
+        {"from", required_argument, NULL, 'f'},
+        {"covering", no_argument, NULL, 'c'},
+        {"overwhelm", no_argument, NULL, 'o'},
+        {"expect", required_argument, NULL, 'e'},
+        {"members", required_argument, NULL, 'm'},
+        {"help", no_argument, NULL, 'h'},
+        {0},
     };
     for (int letter; (letter = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         if (!parse_option(asked, letter))

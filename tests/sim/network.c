@@ -14,7 +14,7 @@ static bool is_severed(const sim_process *from, const sim_process *to) {
 /* A member cannot tell twins apart: it has a link to their key while it has one to either. */
 static bool reaches(const sim_process *process, unsigned member) {
     sim_world *world = process->world;
-    SIM_EACH_PROCESS(peer, world) {
+    SIM_EACH_PROCESS (peer, world) {
         if (peer->member == member && link_between(world, process, peer)->up)
             return true;
     }
@@ -61,7 +61,7 @@ static void relink_pair(sim_world *world, sim_process *a, sim_process *b) {
 }
 
 void sim_relink(sim_world *world) {
-    SIM_EACH_PROCESS(a, world) {
+    SIM_EACH_PROCESS (a, world) {
         for (sim_process *b = world->processes; b < a; b++) {
             if (a->member != b->member)
                 relink_pair(world, a, b);
@@ -130,7 +130,7 @@ void sim_transmit(sim_process *from, qof_members to, qof_lane lane, const qof_by
         return;
     if (world->tracing)
         sim_trace_message(from, "->", to, *message);
-    SIM_EACH_PROCESS(peer, world) {
+    SIM_EACH_PROCESS (peer, world) {
         if (to & qof_only(peer->member) && link_between(world, from, peer)->up)
             transmit(from, peer, lane, message);
     }

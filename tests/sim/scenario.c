@@ -35,6 +35,7 @@ const char *sim_tactic_name(sim_tactic tactic) {
         [SIM_REPEATED_SIGNER] = "repeated_signer",
         [SIM_ALTERED_FIELD] = "altered_field",
         [SIM_SLOW_LEADER] = "slow_leader",
+        [SIM_ENDLESS_REJOIN] = "endless_rejoin",
         [SIM_FLOOD] = "flood",
     };
     return names[tactic];
@@ -49,7 +50,8 @@ static void choose_committee(sim_scenario *scenario, sim_random *random) {
     static const uint32_t windows[] = {64, 64, 64, 128, 128, 256, 1024};
     static const uint32_t strides[] = {1, 3, 16, 128};
     unsigned size = sim_below(random, 200);
-    scenario->n = size < 170 ? 4 : size < 196 ? 5 + sim_below(random, 3) : 8 + sim_below(random, 6);
+    size = size < 170 ? 4 : size < 196 ? 5 + sim_below(random, 3) : 8 + sim_below(random, 6);
+    scenario->n = scenario->n ? scenario->n : size;
     scenario->f = (scenario->n - 1) / 3;
     if (sim_one_in(random, 10))
         scenario->f = 1 + sim_below(random, scenario->f);
@@ -86,6 +88,7 @@ static void choose_pace(sim_scenario *scenario, sim_random *random) {
     if (scenario->n > 7)
         scenario->tx_gap *= 3;
     scenario->fault_gap = 10 * QOF_MS + sim_about(random, 50 * QOF_MS);
+    scenario->lull = sim_one_in(random, 3);
 }
 
 /* Each of `count` bits, with the same odds. */
@@ -111,8 +114,8 @@ static void choose_trouble(sim_scenario *scenario, sim_random *random) {
     scenario->tactics |= 1U << sim_below(random, SIM_TACTIC_COUNT);
 }
 
-sim_scenario sim_scenario_of(uint64_t seed) {
-    sim_scenario scenario = {.seed = seed};
+sim_scenario sim_scenario_of(uint64_t seed, unsigned n) {
+    sim_scenario scenario = {.seed = seed, .n = n};
     sim_random random = {sim_mix(~seed)};
     choose_committee(&scenario, &random);
     choose_limits(&scenario, &random);
@@ -154,9 +157,9 @@ void sim_scenario_print(const sim_scenario *s) {
     printf("seed %" PRIu64 ": n=%u f=%u kappa=%u window=%u certify_every=%u retention=%" PRIu64 ", %s\n",
            s->seed, s->n, s->f, s->kappa, s->window, s->certify_every, s->limits.retention_entries,
            s->chain ? "with a chain" : "no chain");
-    printf("in ms: latency %g, sync %g, between clients %g, view timeout %g, healing at %g\n",
+    printf("in ms: latency %g, sync %g, between clients %g, view timeout %g, healing at %g%s\n",
            in_ms(s->latency), in_ms(s->sync_time), in_ms(s->tx_gap), in_ms(s->limits.view_timeout),
-           in_ms(s->heal_at));
+           in_ms(s->heal_at), s->lull ? ", then no clients" : "");
     printf("faults:");
     for (unsigned fault = 0; fault < SIM_FAULT_COUNT; fault++) {
         if (s->faults >> fault & 1)

@@ -41,6 +41,7 @@ typedef enum sim_tactic {
     SIM_REPEATED_SIGNER,
     SIM_ALTERED_FIELD,
     SIM_SLOW_LEADER,
+    SIM_ENDLESS_REJOIN,
     SIM_FLOOD,
     SIM_TACTIC_COUNT,
 } sim_tactic;
@@ -61,9 +62,11 @@ typedef struct sim_scenario {
     unsigned tactics;                               /* a bit for each sim_tactic */
     qof_time latency, sync_time, tx_gap, fault_gap; /* means */
     qof_time heal_at;
+    bool lull; /* the clients stop at the healing, so that no new work hides a lost wake-up */
 } sim_scenario;
 
-sim_scenario sim_scenario_of(uint64_t seed);
+/* With n = 0, the seed chooses that too. */
+sim_scenario sim_scenario_of(uint64_t seed, unsigned n);
 /* For fuzzers: four members, no faults, and early checkpoints. */
 sim_scenario sim_quiet_scenario(void);
 /* One faulty member more than the protocol bears: f + 1 twins. */

@@ -88,8 +88,8 @@ sim_world *sim_open(const sim_scenario *scenario, sim_coverage *coverage, bool t
     QOF_EACH_MEMBER (member, scenario->twinned)
         add_process(world, member);
     sim_checks_open(world);
-    SIM_EACH_PROCESS(process, world)
-    sim_start(process);
+    SIM_EACH_PROCESS (process, world)
+        sim_start(process);
     sim_begin_clients(world);
     sim_begin_faults(world);
     return world;
@@ -99,8 +99,9 @@ void sim_run(sim_world *world, uint64_t steps) {
     for (; steps && !world->result.check; steps--) {
         sim_task task;
         if (!sim_next_task(world, &task)) {
-            sim_check_end(world);
-            return;
+            if (sim_check_silence(world))
+                return;
+            continue;
         }
         world->step++;
         sim_saw(world, SIM_STEPS);
@@ -112,7 +113,7 @@ void sim_run(sim_world *world, uint64_t steps) {
 
 sim_result sim_close(sim_world *world) {
     sim_result result = world->result;
-    SIM_EACH_PROCESS(process, world) {
+    SIM_EACH_PROCESS (process, world) {
         if (process->core)
             qof_core_close(process->core);
         if (process->adversary)
