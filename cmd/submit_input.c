@@ -74,17 +74,23 @@ static bool is_utf8(qof_bytes text) {
     return true;
 }
 
-static bool is_blank(const char *line) {
+static size_t trimmed_length(const char *line) {
     char *copy = qof_format("%s", line);
-    bool blank = !*qof_text_trim(copy);
+    size_t len = strlen(qof_text_trim(copy));
     free(copy);
-    return blank;
+    return len;
 }
 
+/* A space that nobody can see would make another transaction, and so would dropping one that was meant. */
 static bool add_line(cmd_txs *txs, char *line, qof_error *error) {
     if (!is_utf8(qof_bytes_of_text(line)))
         return qof_fail(error, QOF_MALFORMED, "the line is not UTF-8: save it so, or use another --format");
-    return is_blank(line) || add_item(txs, line, error);
+    size_t len = trimmed_length(line);
+    if (len && len < strlen(line) && txs->format == CMD_TX_TEXT)
+        return qof_fail(
+            error, QOF_MALFORMED,
+            "the line begins or ends with a space: remove it, or use another --format to keep it");
+    return !len || add_item(txs, line, error);
 }
 
 static bool add_lines(cmd_txs *txs, qof_buf *text, const char *name, qof_error *error) {
