@@ -214,7 +214,8 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
     client *self = *slot;
     if (code == MHD_CONNECTION_NOTIFY_STARTED) {
         *slot = self = QOF_NEW(client);
-        *self = (client){.http = http, .connection = connection, .call = {http->service, &self->seat}};
+        *self = (client){.http = http, .connection = connection, .call.service = http->service};
+        self->call.seat = &self->seat;
         qof_seat_take(&self->seat, &http->room, self);
     } else if (self) {
         qof_call_free(&self->call);

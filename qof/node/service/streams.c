@@ -7,6 +7,8 @@
 /* A client with this much unread gets nothing more, and is not listened to, until it has read it. */
 #define MAX_UNREAD (256 * QOF_KIB)
 #define MAX_OUTPUT (32 * QOF_MIB)
+/* A connection that lingers, so that its goodbye arrives, holds a descriptor and no seat: few may do so. */
+#define LINGER_INTERVAL (20 * QOF_MS)
 
 void qof_session_send(qof_session *session, const Qof__Stream__Response *response) {
     if (!session->ending)
@@ -25,11 +27,18 @@ static void remove_session(void *context) {
     qof_session *session = context;
     qof_seat_leave(&session->seat);
     qof_session_drop_queue(session);
-    if (session->ending && session->conn)
-        qof_conn_finish(session->conn);
-    else
-        qof_conn_close(session->conn);
+    qof_conn_close(session->conn);
     free(session);
+}
+
+static void see_off(qof_session *session) {
+    qof_conn_flush(session->conn);
+    if (qof_now() >= session->streams->may_linger_at) {
+        session->streams->may_linger_at = qof_now() + LINGER_INTERVAL;
+        qof_conn_finish(session->conn);
+        session->conn = NULL;
+    }
+    remove_session(session);
 }
 
 /* Every event of a session ends here. */
@@ -40,7 +49,7 @@ static void settle(qof_session *session, bool may_read) {
                             "busy: too many bytes of other clients are in flight");
     qof_arena_reset(&session->streams->arena);
     if (session->ending) {
-        remove_session(session);
+        see_off(session);
         return;
     }
     session->seat.waiting = unread < MAX_UNREAD && (session->queue.count || session->following);
@@ -118,7 +127,7 @@ static void on_frame(void *context, qof_bytes frame) {
         dispatch(session, request);
     qof_seat_touch(&session->seat);
     /* Transactions take their places at once. Any other request waits for a step. */
-    bool submitted = !session->ending && request->kind_case == QOF__STREAM__REQUEST__KIND_SUBMIT;
+    bool submitted = request && !session->ending && request->kind_case == QOF__STREAM__REQUEST__KIND_SUBMIT;
     if (!submitted)
         qof_seat_wake(&session->seat);
     settle(session, submitted && qof_session_advance(session));

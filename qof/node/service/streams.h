@@ -21,7 +21,7 @@ typedef struct qof_streams {
 
     qof_signed_state signed_states[QOF_SIGNED_STATES]; /* a ring of the newest */
     uint64_t states_signed;
-    qof_time may_sign_at;
+    qof_time may_sign_at, may_linger_at;
 } qof_streams;
 
 /* One client's connection. */
