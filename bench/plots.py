@@ -1,4 +1,4 @@
-"""The report's pictures. A point is the median of the repeats, and its bar runs from the lowest to the highest."""
+"""The report's pictures. A point is the median of the repeats, and its bar spans them all."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -15,7 +15,8 @@ STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em; color: #222 }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .8em; text-align: left; border-bottom: 1px solid #ddd }
-.missed { color: #b3261e; font-weight: bold } .met { color: #1b7a3d } img { max-width: 100% }
+.missed { color: #b3261e; font-weight: bold } .met { color: #1b7a3d }
+img { max-width: 100% }
 details { overflow-x: auto } details table { font-size: 13px; white-space: nowrap } summary { cursor: pointer }
 """
 

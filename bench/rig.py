@@ -116,7 +116,7 @@ class Rig:
         with self.network((lambda _a, _b: delay_ms) if delay_ms else None, lambda _: None, nodes) as network:
             for node in network.nodes:
                 # On two cores, a large committee needs longer than the default for a view.
-                node.configure_qofd({"limits.view_timeout": f"{max(500, 4 * nodes * nodes)}ms"})
+                node.launch.env = {"QOFD_VIEW_TIMEOUT": f"{max(500, 4 * nodes * nodes)}ms"}
                 if side == "hotstuff":
                     node.launch.qofd = [str(self.program("hotstuff"))]
                 node.start_daemon()
