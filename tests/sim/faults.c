@@ -151,7 +151,7 @@ static void strike(sim_world *world, const sim_task *task) {
     if (world->phase != SIM_FAULTS || !world->scenario.faults)
         return;
     sim_fault fault = sim_one_of(&world->random, world->scenario.faults);
-    if (blows[fault] && (fault != SIM_BLACKOUT || sim_one_in(&world->random, 4))) {
+    if (fault < SIM_FAULT_COUNT && blows[fault] && (fault != SIM_BLACKOUT || sim_one_in(&world->random, 4))) {
         world->coverage->faults[fault]++;
         blows[fault](world);
     }

@@ -23,6 +23,7 @@ static inline uint64_t sim_bits(sim_random *random) {
 
 /* From 0 to bound - 1. */
 static inline unsigned sim_below(sim_random *random, uint64_t bound) {
+    QOF_ASSERT(bound > 0);
     return (unsigned)(sim_bits(random) % bound);
 }
 
@@ -46,7 +47,9 @@ static inline void sim_fill(sim_random *random, uint8_t *bytes, size_t len) {
 static inline unsigned sim_one_of(sim_random *random, qof_members set) {
     for (unsigned skip = sim_below(random, qof_members_count(set)); skip; skip--)
         set &= set - 1;
-    return qof_members_next(set, 0);
+    unsigned chosen = qof_members_next(set, 0);
+    QOF_ASSERT(chosen < QOF_MAX_MEMBERS);
+    return chosen;
 }
 
 static inline qof_members sim_some_of(sim_random *random, qof_members set, unsigned count) {

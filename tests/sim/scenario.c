@@ -153,24 +153,26 @@ static double in_ms(qof_time time) {
     return (double)time / (double)QOF_MS;
 }
 
-void sim_scenario_print(const sim_scenario *s) {
+void sim_scenario_print(const sim_scenario *scenario) {
     printf("seed %" PRIu64 ": n=%u f=%u kappa=%u window=%u certify_every=%u retention=%" PRIu64 ", %s\n",
-           s->seed, s->n, s->f, s->kappa, s->window, s->certify_every, s->limits.retention_entries,
-           s->chain ? "with a chain" : "no chain");
+           scenario->seed, scenario->n, scenario->f, scenario->kappa, scenario->window,
+           scenario->certify_every, scenario->limits.retention_entries,
+           scenario->chain ? "with a chain" : "no chain");
     printf("in ms: latency %g, sync %g, between clients %g, view timeout %g, healing at %g%s\n",
-           in_ms(s->latency), in_ms(s->sync_time), in_ms(s->tx_gap), in_ms(s->limits.view_timeout),
-           in_ms(s->heal_at), s->lull ? ", then no clients" : "");
+           in_ms(scenario->latency), in_ms(scenario->sync_time), in_ms(scenario->tx_gap),
+           in_ms(scenario->limits.view_timeout), in_ms(scenario->heal_at),
+           scenario->lull ? ", then no clients" : "");
     printf("faults:");
     for (unsigned fault = 0; fault < SIM_FAULT_COUNT; fault++) {
-        if (s->faults >> fault & 1)
+        if (scenario->faults >> fault & 1)
             printf(" %s", sim_fault_name(fault));
     }
     printf("\ntactics:");
-    for (unsigned tactic = 0; s->byzantine && tactic < SIM_TACTIC_COUNT; tactic++) {
-        if (s->tactics >> tactic & 1)
+    for (unsigned tactic = 0; scenario->byzantine && tactic < SIM_TACTIC_COUNT; tactic++) {
+        if (scenario->tactics >> tactic & 1)
             printf(" %s", sim_tactic_name(tactic));
     }
     printf("\n");
-    print_members("byzantine", s->byzantine);
-    print_members("twinned", s->twinned);
+    print_members("byzantine", scenario->byzantine);
+    print_members("twinned", scenario->twinned);
 }
