@@ -5,8 +5,9 @@
  */
 #define STUCK_AFTER 3
 
+/* That of the very round whose transactions are missing counts too. */
 static bool has_target(const qof_core *core) {
-    return core->checkpoints.target.height > core->agreed.block.height;
+    return core->checkpoints.target.height > qof_rounds_completed(core);
 }
 
 static bool is_stuck(qof_core *core) {
@@ -23,7 +24,7 @@ static void request_chunk(qof_core *core, unsigned peer) {
     Qof__FetchSnapshot request = QOF__FETCH_SNAPSHOT__INIT;
     request.height = has_target(core) ? checkpoints->target.height : 0;
     request.chunk = (uint32_t)(checkpoints->download.len / QOF_CHUNK_BYTES);
-    request.after = core->agreed.block.height;
+    request.after = qof_rounds_completed(core);
     checkpoints->source = peer;
     qof_io_send(&core->io, qof_only(peer), QOF_LANE_CONTROL,
                 QOF_MESSAGE(FETCH_SNAPSHOT, fetch_snapshot, &request));
