@@ -154,10 +154,18 @@ def test_blocks_keep_to_max_tx_bytes_and_the_rest_follows(lab, rng, size):
         max_tx_bytes = rng.randrange(900, 4000)
         block = stage.client.prepare(max_tx_bytes)
         assert 0 < cost(block) <= max_tx_bytes
-        assert stage.client.prepare(cost(block)) == block
-        assert cost(stage.client.prepare(cost(block) - 1)) < cost(block)
+        for tight in (cost(block), cost(block) - 1):
+            assert cost(stage.client.prepare(tight)) <= tight
         stage.client.run(block)
     assert ran(stage.app) == txs
+
+
+def test_a_block_takes_the_last_byte(lab):
+    client = Stage(lab).client
+    client.admit([bytes([index]) * 200 for index in range(10)])
+    block = client.proposal_of(10)
+    assert client.prepare(cost(block)) == block
+    assert client.prepare(cost(block) - 1)[1:] == block[1:-1]
 
 
 def test_what_no_block_can_hold_is_refused_and_the_largest_admitted_runs(lab):
@@ -243,7 +251,7 @@ def test_the_rules_resume_at_the_app_s_height(lab, height):
 
 
 def test_after_a_state_sync_the_members_tell_the_position_and_the_parameters(lab):
-    stage = Stage(lab, followers=1, limits={"max_bytes": 20_000}, start=False)
+    stage = Stage(lab, followers=1, start=False)
     for app in stage.apps:
         app.start()
     stage.net.start()

@@ -178,7 +178,11 @@ def test_an_unsupported_version_is_refused_by_name(kvstore, version, abci):
 
 @pytest.mark.parametrize(
     ("version", "abci", "new", "again"),
-    [("0.38.25", "2.0.0", {}, {2: [1]}), ("0.39.0", "2.0.0", {}, {2: [1]}), ("1.0.1", "2.1.0", {3: [2]}, {3: [1]})],
+    [
+        ("0.38.25", "2.0.0", {}, {2: [1]}),
+        ("0.39.0", "2.0.0", {}, {2: [1]}),
+        ("1.0.1", "2.1.0", {3: [2]}, {3: [1]}),
+    ],
 )
 def test_check_tx_is_spelled_as_the_version_wants(lab, version, abci, new, again):
     stage = Stage(lab, limits={"version": version, "abci_version": abci})
