@@ -15,8 +15,8 @@ bool abci_is_left_open(const abci_proxy *proxy) {
 void abci_stop_for_open_block(abci_proxy *proxy) {
     qof_error error;
     qof_error_set(&error, QOF_DAMAGED,
-                  "the app has run block %" PRIu64 " without committing it, and CometBFT has come back with "
-                  "another; restart the app, qofd and CometBFT together",
+                  "the app has run block %" PRIu64 " without committing it, and CometBFT has come back "
+                  "without it; restart the app, qofd and CometBFT together",
                   proxy->open.after.height);
     fail_turn(proxy, &error);
 }
@@ -97,24 +97,26 @@ static void open_block(abci_proxy *proxy, uint64_t height, qof_bytes hash) {
 }
 
 /* A restarted CometBFT replays the open block. The app has run it, so it gets the same answer again. */
-static void finalize_again(abci_proxy *proxy, uint64_t height, qof_bytes hash) {
+static bool answer_replay(abci_proxy *proxy, uint64_t height, qof_bytes hash) {
     abci_open_block *open = &proxy->open;
-    if (height != open->after.height || !qof_bytes_equal(hash, qof_buf_bytes(&open->hash))) {
-        abci_stop_for_open_block(proxy);
-        return;
+    if (!abci_is_left_open(proxy) || height > open->after.height)
+        return false;
+    if (height == open->after.height && qof_bytes_equal(hash, qof_buf_bytes(&open->hash))) {
+        open->connection = abci_call_connection(proxy->turn);
+        abci_answer(abci_end_turn(proxy), qof_buf_bytes(&open->answer));
+        return true;
     }
-    open->connection = abci_call_connection(proxy->turn);
-    abci_answer(abci_end_turn(proxy), qof_buf_bytes(&open->answer));
+    if (proxy->config.fair)
+        abci_stop_for_open_block(proxy);
+    return proxy->config.fair;
 }
 
 void abci_on_finalize_block(abci_proxy *proxy, const abci_message *request) {
     uint64_t height = abci_get_number(request->body, ABCI_BLOCK_HEIGHT);
     qof_bytes hash = abci_get_bytes(request->body, ABCI_BLOCK_HASH);
     qof_error error;
-    if (abci_is_left_open(proxy) && height <= proxy->open.after.height) {
-        finalize_again(proxy, height, hash);
+    if (answer_replay(proxy, height, hash))
         return;
-    }
     open_block(proxy, height, hash);
     if (!abci_guard_run(proxy->guard, proxy->open.after.height, &error))
         fail_turn(proxy, &error);

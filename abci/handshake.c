@@ -122,7 +122,7 @@ static void read_genesis(abci_proxy *proxy, qof_bytes request) {
 }
 
 void abci_on_init_chain(abci_proxy *proxy, const abci_message *request) {
-    if (abci_is_left_open(proxy)) {
+    if (proxy->config.fair && abci_is_left_open(proxy)) {
         abci_stop_for_open_block(proxy);
         return;
     }

@@ -190,6 +190,8 @@ abci_pool *abci_pool_open(abci_proxy *proxy);
 void abci_pool_close(abci_pool *pool);
 bool abci_pool_has(const abci_pool *pool, const qof_hash *id);
 bool abci_pool_is_full(const abci_pool *pool);
+/* When the first of those that have their verdict arrived, or 0. */
+qof_time abci_pool_oldest(const abci_pool *pool);
 /* Ends in abci_settle or abci_refuse. */
 void abci_pool_ask(abci_pool *pool, const abci_asker *asker, const abci_candidate *candidate);
 /* Ends in qof_node_verdict. */

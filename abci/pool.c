@@ -11,9 +11,10 @@
 
 #include <sodium.h>
 
-/* Clients are told "busy" from here on. The node's own limits are normally reached first. */
-#define MAX_ENTRIES ((size_t)256 * 1024)
-#define MAX_BYTES (192 * QOF_MIB)
+/* Clients are told "busy" from here on, or from half the committee's window in entries. The node's own limits
+ * are normally reached first. */
+#define MAX_BYTES (128 * QOF_MIB)
+#define LEAST_MAX_ENTRIES 4096
 /* What the app may have to answer at once. A Commit waits for no more than this. */
 #define WINDOW_ENTRIES 128
 #define WINDOW_BYTES (4 * QOF_MIB)
@@ -37,6 +38,7 @@ typedef struct entry {
     bool seen;   /* the next CheckTx is a recheck */
     bool passed; /* by that result */
     bool owed;   /* the node waits for a verdict */
+    bool wanted; /* a client sent it, not only a peer */
     size_t tx_len, extra_len;
     uint8_t bytes[]; /* the transaction, then the request's other fields */
 } entry;
@@ -249,12 +251,23 @@ bool abci_pool_has(const abci_pool *pool, const qof_hash *id) {
     return qof_map_get(&pool->by_id, id) != NULL;
 }
 
+static bool holds_over(const abci_pool *pool, size_t times) {
+    size_t max_entries = QOF_MAX(pool->proxy->config.committee->window / 2, LEAST_MAX_ENTRIES);
+    return pool->by_id.count >= times * max_entries || pool->bytes >= times * MAX_BYTES;
+}
+
 bool abci_pool_is_full(const abci_pool *pool) {
-    return pool->by_id.count >= MAX_ENTRIES || pool->bytes >= MAX_BYTES;
+    return holds_over(pool, 1);
+}
+
+qof_time abci_pool_oldest(const abci_pool *pool) {
+    const entry *first = TAILQ_FIRST(&pool->settled);
+    return first ? first->since : 0;
 }
 
 void abci_pool_ask(abci_pool *pool, const abci_asker *asker, const abci_candidate *candidate) {
     entry *e = find_or_add(pool, candidate);
+    e->wanted |= !asker->recheck;
     if (e->list == &pool->settled || (e->passed && !candidate->seen)) {
         abci_settle(pool->proxy, asker, &e->id, tx_of(e), qof_buf_bytes(&e->result));
         return;
@@ -266,8 +279,7 @@ void abci_pool_ask(abci_pool *pool, const abci_asker *asker, const abci_candidat
 
 void abci_pool_judge(abci_pool *pool, const qof_hash *id, qof_bytes tx) {
     qof_node *node = pool->proxy->node;
-    bool overflows = pool->by_id.count >= 2 * MAX_ENTRIES || pool->bytes >= 2 * MAX_BYTES;
-    if (overflows && node && !abci_pool_has(pool, id)) {
+    if (holds_over(pool, 2) && node && !abci_pool_has(pool, id)) {
         qof_log(pool->proxy->config.logger, QOF_LOG_WARN,
                 "refusing relayed transactions unseen: the app is %zu behind", pool->by_id.count);
         qof_node_verdict(node, id, false);
@@ -311,10 +323,14 @@ void abci_pool_remove(abci_pool *pool, const abci_outcome *outcome) {
         drop(pool, e, outcome->failed ? ABCI_CODE_DROPPED : ABCI_CODE_COMMITTED);
 }
 
-static bool is_on_its_way(const abci_pool *pool, const entry *e, qof_time expired) {
+static bool stays(const abci_pool *pool, const entry *e, qof_time expired) {
     if (qof_node_is_follower(pool->proxy->node))
         return e->since > expired;
     qof_tx_state state = qof_node_lookup(pool->proxy->node, &e->id).state;
+    /* A block takes its transactions out of the pool, so this one was sent again after it failed. The node,
+     * lagging behind the chain, took that for a repeat. */
+    if (state == QOF_TX_FAILED && e->wanted)
+        return qof_node_submit(pool->proxy->node, &e->id, tx_of(e)) == QOF_ADMITTED;
     return state == QOF_TX_PENDING || state == QOF_TX_LOGGED;
 }
 
@@ -324,7 +340,7 @@ void abci_pool_resume(abci_pool *pool, bool block_was_empty) {
     while (!TAILQ_EMPTY(&pool->stale))
         move(TAILQ_FIRST(&pool->stale), &pool->settled);
     for (entry *e; (e = TAILQ_FIRST(&pool->settled));) {
-        if (e->passed && is_on_its_way(pool, e, expired))
+        if (e->passed && stays(pool, e, expired))
             move(e, &pool->stale);
         else
             drop(pool, e, ABCI_CODE_DROPPED);

@@ -38,10 +38,12 @@ static bool put_state_at(void *context, uint64_t height, qof_buf *out) {
     return true;
 }
 
+/* A chain that makes no empty blocks may have been idle for long when a transaction comes. */
 static bool is_stalled(const abci_proxy *proxy) {
+    qof_time since = QOF_MAX(proxy->last_commit, abci_pool_oldest(proxy->pool));
     qof_stretch stretch = {0};
     qof_error error;
-    bool stalled = abci_is_ordering(proxy) && qof_now() - proxy->last_commit > STALL_TIME &&
+    bool stalled = abci_is_ordering(proxy) && qof_now() - since > STALL_TIME &&
                    qof_node_read(proxy->node, proxy->rules.state.position, 1, 0, &stretch, &error) &&
                    stretch.count > 0;
     qof_stretch_free(&stretch);

@@ -30,7 +30,3 @@ void abci_put_frame(qof_buf *out, const ProtobufCMessage *message) {
     qof_buf_put_varint(out, len);
     protobuf_c_message_pack(message, qof_buf_extend(out, len));
 }
-
-size_t abci_tx_cost(size_t len) {
-    return 1 + qof_varint_size(len) + len;
-}

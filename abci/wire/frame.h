@@ -18,7 +18,5 @@ typedef enum abci_framing {
 abci_framing abci_take_frame(qof_bytes *input, qof_bytes *message, qof_error *error);
 /* Appends the message as a frame. */
 void abci_put_frame(qof_buf *out, const ProtobufCMessage *message);
-/* What a transaction takes of PrepareProposal's max_tx_bytes. */
-size_t abci_tx_cost(size_t len);
 
 #endif

@@ -7,6 +7,7 @@ import pytest
 from support import tx_hash, wait_for
 from support.abci import Code, Method, Stage
 from support.chain import numbered
+from support.relay import Relay
 
 
 def state_of(node, tx):
@@ -198,3 +199,24 @@ def test_a_member_whose_app_hangs_still_votes_and_echoes(lab):
     stage.client.admit(txs)
     assert stage.clients[2].proposal_of(301)[1:] == decided[1:] + txs
     assert len(stage.apps[2].checks()) == 1
+
+
+def test_a_member_behind_its_chain_does_not_lose_a_failed_transaction_that_is_sent_again(lab):
+    relay = Relay()
+    lab.cleanup.callback(relay.close)
+    stage, tx = Stage(lab, 4, route=relay.route), b"fails=1"
+    for app in stage.apps:
+        app.answers[Method.FINALIZE_BLOCK] = lambda request: {2: [{1: 32}] * len(request[1])}
+    late = stage.clients[3]
+    relay.partition({3})
+    stage.client.admit([tx])
+    stage.run_everywhere(stage.client.proposal_of(1))
+    late.admit([tx])
+    relay.heal()
+    wait_for(stage.nodes[3].api.log, "the member to catch up")
+
+    def next_block():
+        stage.run_everywhere([])
+        return stage.client.prepare()
+
+    assert wait_for(next_block, "the second attempt")[1:] == [tx]

@@ -2,8 +2,6 @@
 
 #include <qof/internal/envelope.h>
 
-#include "abci/wire/frame.h"
-
 chain *chain_new(const char *chain_id, uint32_t certify_every) {
     chain *c = QOF_NEW(chain);
     qof_error error;
@@ -135,7 +133,7 @@ void txs_remove(txs *block, size_t at) {
 size_t txs_cost(const txs *block) {
     size_t cost = 0;
     for (size_t i = 0; i < block->count; i++)
-        cost += abci_tx_cost(block->at[i].len);
+        cost += abci_field_size(ABCI_PREPARED_TXS, block->at[i].len);
     return cost;
 }
 
