@@ -18,7 +18,7 @@
 
 /* In base64 this stays within the 1,000,000 bytes that CometBFT's RPC takes by default. */
 #define DEFAULT_MAX_BYTES 700000
-#define PAGE_ENTRIES 10000
+#define PAGE_ENTRIES 1000 /* the most that a member gives */
 #define PAGE_WAIT_SECONDS 5
 #define PATIENCE (30 * QOF_SECOND)
 #define POLL_INTERVAL (50 * QOF_MS)

@@ -1,0 +1,223 @@
+"""`qofd verify` and libqof, on what real daemons and a real chain answer."""
+
+import base64
+import copy
+import json
+import re
+import subprocess
+
+import pytest
+
+from support import ROOT, BlockReader, wait_for
+from support.chain import committed, numbered, send_in_order
+
+TXS = [*numbered("key", 11), bytes(range(256))]
+PAGE_LIMIT = 5
+
+
+def save(path, *answers):
+    path.write_text("".join(json.dumps(answer) for answer in answers))
+    return path
+
+
+def flip_hex(digits, at=-1):
+    changed = bytearray.fromhex(digits)
+    changed[at] ^= 1
+    return changed.hex()
+
+
+def flip_base64(text, at=-1):
+    return base64.b64encode(bytes.fromhex(flip_hex(base64.b64decode(text).hex(), at))).decode()
+
+
+def changed_pages(page):
+    """Yields every page that differs from this one in one transaction, set boundary or signature."""
+
+    def variant(change):
+        changed = copy.deepcopy(page)
+        change(changed["entries"], changed["proof"])
+        return changed
+
+    def alter(entries, _):
+        entries[i]["tx"] = flip_base64(entries[i]["tx"])
+
+    def swap(entries, _):
+        entries[i]["tx"], entries[i - 1]["tx"] = entries[i - 1]["tx"], entries[i]["tx"]
+
+    def move_boundary(entries, _):
+        apart = entries[i]["set"] != entries[i - 1]["set"]
+        entries[i]["set"] = entries[i - 1]["set"] if apart else entries[i]["set"] + 1
+
+    def drop(entries, _):
+        for entry in entries[i + 1 :]:
+            entry["position"] -= 1
+        del entries[i]
+
+    def forge(_, proof):
+        proof["signatures"][i]["signature"] = flip_hex(proof["signatures"][i]["signature"], 0)
+
+    def repeat_signer(_, proof):
+        proof["signatures"] = [proof["signatures"][i]] * len(proof["signatures"])
+
+    def sign_alone(_, proof):
+        proof["signatures"] = [proof["signatures"][i]]
+
+    for items, changes in (
+        (page["entries"], (alter, swap, move_boundary, drop)),
+        (page["proof"]["signatures"], (forge, repeat_signer, sign_alone)),
+    ):
+        for i in range(len(items)):  # noqa: B007 (the changes read it)
+            yield from map(variant, changes)
+
+
+class Source:
+    """A committee, and the answers that were saved from it."""
+
+    def __init__(self, qofd, net, answers):
+        self.qofd, self.net, self.answers = qofd, net, answers
+
+    def verify(self, *args, **options):
+        return self.qofd("verify", "--committee", self.net.committee_file, *args, **options)
+
+    def refusal(self, *answers):
+        result = self.verify("-", input=json.dumps(answers), status=1)
+        assert result.stdout == ""
+        return result.stderr
+
+
+@pytest.fixture(scope="module")
+def service(qofd, module_lab):
+    net = module_lab.committee()
+    for tx in TXS:
+        net.nodes[0].api.submit(tx)
+    for node in net.nodes:
+        node.wait_for(lambda node=node: node.api.log() == TXS, "the log")
+    pages, start = [], 0
+    while start < len(TXS):
+        pages.append(net.nodes[len(pages) % 4].api.page(start, PAGE_LIMIT))
+        start += len(pages[-1]["entries"])
+    net.stop()
+    return Source(qofd, net, pages)
+
+
+@pytest.fixture(scope="module")
+def chain(qofd, module_lab):
+    net = module_lab.chain(1)
+    node = net.nodes[0]
+    for first in range(0, len(TXS), 4):
+        send_in_order(node, TXS[first : first + 4])
+        committed(net.nodes, TXS[: first + 4])
+    reader = BlockReader(node.rpc)
+    reader.txs()
+    return Source(qofd, net, [node.rpc.get(f"/block?height={height}").json() for height in reader.blocks])
+
+
+@pytest.mark.sanitized
+def test_pages_from_different_members_join_up(service, tmp_path):
+    files = [save(tmp_path / f"{i}.json", page) for i, page in enumerate(service.answers)]
+    assert "Verified positions 0 to 11: 12 entries" in service.verify(*files).stdout
+    assert "Verified positions 5 to 11" in service.verify(*files[1:]).stdout
+    assert f"{files[2]}: position 5 is missing" in service.verify(files[0], files[2], status=1).stderr
+    assert f"{files[0]}: position 0 is repeated" in service.verify(files[1], files[0], status=1).stderr
+
+
+@pytest.mark.sanitized
+def test_any_one_change_to_a_page_is_refused(service):
+    page = service.answers[1]
+    variants = list(changed_pages(page))
+    assert len(variants) >= 4 * PAGE_LIMIT + 3 * 2
+    for changed in variants:
+        assert " 5" in service.refusal(changed), changed
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+def test_files_as_people_save_them(service, tmp_path, encoding):
+    path = tmp_path / "pages.json"
+    text = "\n".join(json.dumps(page, indent=2, sort_keys=True) for page in service.answers)
+    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert "Verified positions 0 to 11" in service.verify(path).stdout
+
+
+def test_bad_input_is_named(service, chain, tmp_path):
+    assert "it is from the committee" in chain.refusal(service.answers[0])
+    assert "position 7 is pruned" in service.refusal({"error": "position 7 is pruned"})
+    assert "it is empty" in service.verify("-", status=1).stderr
+    assert "absent.json" in service.verify(tmp_path / "absent.json", status=1).stderr
+    cut_short = json.dumps(service.answers[0]) + "\n" + json.dumps(service.answers[1])[:-9]
+    assert "not JSON: line 2" in service.verify("-", input=cut_short, status=1).stderr
+    for args in ([], ["-", "--rpc=localhost:1"], ["-", "--from=2"], ["--rpc=ftp://localhost"]):
+        service.verify(*args, status=2)
+
+
+def test_saved_blocks_join_up(chain, tmp_path):
+    first, second, *rest = chain.answers
+    assert "Verified positions 0 to 11" in chain.verify(save(tmp_path / "all.json", *chain.answers)).stdout
+    assert "is missing" in chain.refusal(first, *rest)
+    assert "out of order" in chain.refusal(second, first)
+
+
+@pytest.mark.sanitized
+def test_any_one_change_to_a_block_is_refused(chain):
+    block = max(chain.answers, key=lambda answer: len(answer["result"]["block"]["data"]["txs"]))
+    block = copy.deepcopy(block)["result"]["block"]
+    txs = block["data"]["txs"]
+    variants = [[*txs, txs[-1]], txs[::-1]]
+    for i, tx in enumerate(txs):
+        variants += [txs[:i] + txs[i + 1 :], [*txs[:i], flip_base64(tx), *txs[i + 1 :]]]
+    for block["data"]["txs"] in variants:
+        assert f"block {block['header']['height']}: " in chain.refusal(block)
+
+
+@pytest.mark.sanitized
+def test_a_live_chain(chain, service):
+    rpc = chain.net.nodes[0].rpc
+    wait_for(lambda: rpc.height() > 21, "more blocks than one call lists")
+    result = chain.verify("--rpc", rpc.url)
+    assert "Verified positions 0 to 11" in result.stdout
+    assert "(100%)" in result.stderr
+
+    height = chain.answers[-1]["result"]["block"]["header"]["height"]
+    result = chain.verify(f"--rpc=tcp://127.0.0.1:{rpc.port}", f"--from={height}", f"--to={height}")
+    assert "to 11:" in result.stdout
+    assert f"1 block (heights {height} to {height})" in result.stdout
+
+    assert "and so not 999999" in chain.verify("--rpc", rpc.url, "--to=999999", status=1).stderr
+    assert "position 0" in service.verify("--rpc", rpc.url, status=1).stderr
+    assert "404" in chain.verify("--rpc", chain.net.nodes[0].api.url, status=1).stderr
+    assert "no answer from" in chain.verify("--rpc", service.net.nodes[0].api.url, status=1).stderr
+
+
+PROGRAM = r"""
+#include <qof/verify.h>
+#include <iostream>
+#include <string.h>
+
+int main(int argc, char **argv) {
+    qof_error error;
+    qof_verifier *verifier = qof_verifier_new(argv[1], strlen(argv[1]), &error);
+    for (int i = 2; i < argc; i++) {
+        if (!qof_verify_json(verifier, argv[i], strlen(argv[i]), &error))
+            return error.code;
+        for (size_t j = 0, size; j < qof_verified_count(verifier); j++) {
+            const char *tx = static_cast<const char *>(qof_verified_tx(verifier, j, &size));
+            std::cout.write(tx, size);
+        }
+    }
+    qof_verifier_free(verifier);
+}
+"""
+
+
+def test_libqof_serves_a_cxx_program_and_exports_only_its_header(qofd, service, tmp_path):
+    folder = qofd.path.parents[1] / "lib"
+    program = tmp_path / "program"
+    flags = [f"-I{ROOT}/include", f"-L{folder}", f"-Wl,-rpath,{folder}", "-lqof", "-Wall", "-Werror"]
+    subprocess.run(["c++", "-xc++", "-", "-o", program, *flags], input=PROGRAM, text=True, check=True)
+    command = [program, service.net.committee_file.read_text(), *map(json.dumps, service.answers)]
+    assert subprocess.check_output(command) == b"".join(TXS)
+    assert subprocess.run([*command, command[-1]], capture_output=True, check=False).returncode == 3
+
+    symbols = subprocess.check_output(["nm", "-D", "--defined-only", folder / "libqof.so.1"], text=True)
+    exported = {line.split()[2].split("@")[0] for line in symbols.splitlines()} - {"QOF_1"}
+    header = (ROOT / "include/qof/verify.h").read_text()
+    assert exported == set(re.findall(r"\b(qof_\w+)\(", header))
