@@ -6,7 +6,6 @@ set(made ${CMAKE_CURRENT_BINARY_DIR})
 
 install(TARGETS qofd)
 install(FILES completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME qofd)
-install(FILES ${PROJECT_SOURCE_DIR}/README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/qofd)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/qofd)
 install(FILES alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/qofd)
 

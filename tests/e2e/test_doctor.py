@@ -11,6 +11,8 @@ from localnet import install
 from localnet.config import edit_toml
 from localnet.node import Port
 
+pytestmark = pytest.mark.sanitized
+
 
 def findings(result, grade):
     """Each finding of that grade, with its remedy."""

@@ -8,6 +8,8 @@ import pytest
 
 from localnet.node import Port
 
+pytestmark = pytest.mark.sanitized
+
 ENCODINGS = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
