@@ -20,7 +20,7 @@ static void answer_call(abci_call *call, qof_bytes result) {
 }
 
 void abci_refuse(const abci_asker *asker, abci_code code) {
-    if (asker->call) {
+    if (!asker->done) {
         qof_buf result = {0};
         abci_code_put_result(&result, code);
         answer_call(asker->call, qof_buf_bytes(&result));
@@ -34,7 +34,7 @@ void abci_refuse(const abci_asker *asker, abci_code code) {
 
 /* The service counts its own clients' refusals. */
 static void count_refusal(abci_proxy *proxy, const abci_asker *asker, const char *cause) {
-    if (asker->call)
+    if (!asker->done)
         qof_node_count_refusal(proxy->node, cause);
 }
 
@@ -63,7 +63,7 @@ void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id,
         count_refusal(proxy, asker, "app");
     if (abci_code_of(admission) != ABCI_CODE_OK)
         refuse(proxy, asker, abci_code_of(admission));
-    else if (asker->call)
+    else if (!asker->done)
         answer_call(asker->call, result);
     else
         send_receipt(asker, admission, code, result);

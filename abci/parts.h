@@ -174,8 +174,9 @@ typedef struct abci_candidate {
 } abci_candidate;
 
 void abci_on_check_tx(abci_proxy *proxy, abci_call *call, const abci_message *request);
-void abci_admit(void *proxy, const qof_hash *id, qof_bytes tx, qof_receipt_fn *done, void *context);
-void abci_judge(void *proxy, const qof_hash *id, qof_bytes tx);
+/* These two are qof_chain's admit and check. */
+void abci_admit(void *context, const qof_hash *id, qof_bytes tx, qof_receipt_fn *done, void *done_context);
+void abci_judge(void *context, const qof_hash *id, qof_bytes tx);
 /* Answers the asker by the app's CheckTx result, and submits the transaction if it passed. */
 void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
                  qof_bytes result);
