@@ -172,6 +172,13 @@ static size_t undecided_values(const qof_vbc *vbc, qof_bytes values[MAX_UNDECIDE
     return count;
 }
 
+/* A member may have decided by a certificate that is not on the highest chain, and that the others lack. Only
+ * a chain that ends in two consecutive views shows everyone all that is decided. */
+static bool chain_is_unfinished(const qof_vbc *vbc) {
+    const qof_block *high = qof_vbc_find(vbc, &vbc->high.block);
+    return high && high->parent_view + 1 != high->at.view;
+}
+
 static void propose(qof_vbc *vbc, uint64_t height, qof_bytes value) {
     qof_progress progress;
     qof_vbc_progress(vbc, &progress);
@@ -201,7 +208,7 @@ static void lead(qof_vbc *vbc, const qof_bytes *undecided, size_t count) {
         return;
     qof_buf value = {0};
     vbc->client.propose(vbc->client.context, undecided, count, &value);
-    if (value.len || count)
+    if (value.len || count || chain_is_unfinished(vbc))
         propose(vbc, parent->height + 1, qof_buf_bytes(&value));
     qof_buf_free(&value);
 }
@@ -215,7 +222,7 @@ void qof_vbc_run(qof_vbc *vbc) {
     qof_bytes undecided[MAX_UNDECIDED];
     size_t count = undecided_values(vbc, undecided);
     lead(vbc, undecided, count);
-    qof_vbc_pace(vbc, count || vbc->client.waiting(vbc->client.context));
+    qof_vbc_pace(vbc, count || chain_is_unfinished(vbc) || vbc->client.waiting(vbc->client.context));
 }
 
 void qof_vbc_greet(qof_vbc *vbc, unsigned peer) {
