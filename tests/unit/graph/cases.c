@@ -61,10 +61,30 @@ static void generate_cuts(uint64_t *rng, trace_case *trace, unsigned member, uns
         trace->cuts[round + 1][member] = ends[round];
 }
 
+/* One correct list lags, and a faulty one uses that to make the late transactions stable before the early
+ * ones. */
+static void generate_overtaking(uint64_t *rng, trace_case *trace) {
+    unsigned early = 1 + case_random(rng, CASE_MAX_TXS / 3);
+    unsigned spread = 1 + case_random(rng, 20);
+    *trace = (trace_case){.n = 4, .f = 1, .txs = CASE_MAX_TXS, .rounds = 2};
+    for (unsigned member = 0; member < trace->n; member++) {
+        generate_list(rng, HONEST, spread, trace->txs, trace->lists[member]);
+        trace->cuts[1][member] = trace->cuts[2][member] = trace->txs;
+    }
+    for (unsigned i = 0; i < trace->txs; i++)
+        trace->lists[0][i] = i + early < trace->txs ? i + early : trace->txs - 1 - i;
+    trace->cuts[1][0] = trace->txs - early;
+    trace->cuts[1][3] = 0;
+}
+
 void case_generate(trace_case *trace, uint64_t seed) {
     static const unsigned sizes[] = {1, 2, 3, 4, 4, 4, 4, 4, 5, 6, 7, 7, 10, 13};
     static const unsigned spreads[] = {1, 3, 6, 12, 30, 100};
     uint64_t rng = seed;
+    if (seed % 20 == 19) {
+        generate_overtaking(&rng, trace);
+        return;
+    }
     memset(trace, 0, sizeof *trace);
     trace->n = case_random(&rng, 50) ? sizes[case_random(&rng, QOF_COUNT(sizes))] : QOF_MAX_MEMBERS;
     trace->f = case_random(&rng, 5) ? (trace->n - 1) / 3 : case_random(&rng, (trace->n - 1) / 3 + 1);
