@@ -6,7 +6,7 @@ import http.client
 import json
 import select
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from .common import Failure
 from .ports import HOST
 
 TIMEOUT_SECONDS = 60
+BATCH = 10  # the most calls that CometBFT takes in one request
 BLOCKS_PER_QUERY = 20  # the most that CometBFT's `blockchain` returns
 
 
@@ -106,10 +107,15 @@ class RpcError(Failure):
 
 class Rpc(Http):
     def call(self, method: str, **params: Any) -> Any:
-        """Sends integers as strings and bytes as base64, as CometBFT wants them."""
-        encoded = {name: _encode_param(value) for name, value in params.items()}
-        request = {"jsonrpc": "2.0", "id": 0, "method": method, "params": encoded}
-        answer = self.post("/", json.dumps(request).encode()).json()
+        return self._result(method, self.post("/", json.dumps(_request(method, params)).encode()).json())
+
+    def broadcast_batch(self, txs: Sequence[bytes]) -> list[Any]:
+        """Up to BATCH calls of broadcast_tx_sync in one request. CometBFT makes them one after another."""
+        method = "broadcast_tx_sync"
+        answers = self.post("/", json.dumps([_request(method, {"tx": tx}) for tx in txs]).encode()).json()
+        return [self._result(method, each) for each in (answers if isinstance(answers, list) else [answers])]
+
+    def _result(self, method: str, answer: Any) -> Any:
         if "error" in answer:
             raise RpcError(f"{self.url} {method}: {answer['error'].get('data') or answer['error']}")
         return answer["result"]
@@ -143,7 +149,13 @@ class Rpc(Http):
         return metas
 
 
+def _request(method: str, params: Mapping[str, Any]) -> Any:
+    encoded = {name: _encode_param(value) for name, value in params.items()}
+    return {"jsonrpc": "2.0", "id": 0, "method": method, "params": encoded}
+
+
 def _encode_param(value: Any) -> Any:
+    """CometBFT wants integers as strings, and bytes as base64."""
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     return str(value) if type(value) is int else value

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from localnet import install
 from localnet.common import ROOT, Command, Failure, say
 
-PACKAGES = ("binutils", "curl", "g++", "git", "groff-base", "iproute2", "libcmocka-dev")
+PACKAGES = ("binutils", "curl", "g++", "git", "groff-base", "iproute2", "libcmocka-dev", "patch")
 PACKAGES_FOR_ALL = ("clang", "dpkg-dev", "file", "libclang-rt-dev", "make", "prometheus", "systemd")
 BUILD = ROOT / "build"
 SANITIZED = ROOT / "build/sanitized"
@@ -37,7 +37,7 @@ def prepare(everything: bool) -> None:
     """Builds all before any test runs, so that no test competes with a compiler for its deadlines."""
     install.packages(install.BUILD_PACKAGES + PACKAGES + (PACKAGES_FOR_ALL if everything else ()))
     install.python_tools()
-    install.build(BUILD, *BUILD_OPTIONS)
+    install.build(BUILD, *BUILD_OPTIONS, "QOF_BENCH=ON")
     install.build(SANITIZED, *BUILD_OPTIONS, "QOF_SANITIZE=ON")
     install.cometbft()
     if everything:

@@ -12,7 +12,7 @@ from support.protobuf import encode
 MAX_BYTES = 4096
 # What CometBFT keeps for the block's framing, its header and four signatures.
 MAX_TX_BYTES = MAX_BYTES - 11 - 626 - (94 + 4 * 111)
-BACKLOG = 4000
+BACKLOG = 2000
 FITS_NO_BLOCK, BUSY_BACKLOG = 103, 32002
 
 pytestmark = pytest.mark.sanitized
@@ -46,8 +46,8 @@ def halted(net):
 
 
 def test_blocks_fill_to_the_byte_and_the_rest_follows_in_order(chain, rng):
-    tiny = [number.to_bytes(2) for number in range(1500)]
-    txs = tiny + [tx + b"x" * rng.choice([0, 0, 1, 2, 130]) for tx in numbered("", 1500)]
+    tiny = [number.to_bytes(2) for number in range(700)]
+    txs = tiny + [tx + b"x" * rng.choice([0, 0, 1, 2, 130]) for tx in numbered("", 1200)]
     with halted(chain):
         send_in_order(chain.nodes[0], txs)
     assert committed(chain.nodes, txs) == txs

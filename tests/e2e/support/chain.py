@@ -4,9 +4,10 @@ import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+from localnet.clients import BATCH
+
 from . import BlockReader, RpcError, tx_hash, wait_for
 
-SENDERS = 4
 NO_EVIDENCE = hashlib.sha256().hexdigest().upper()
 GOSSIP = {"gossip": {"mempool.broadcast": True}, "no-gossip": {"mempool.broadcast": False}}
 
@@ -22,13 +23,18 @@ def send(node, tx):
 
 
 def send_in_order(node, txs):
-    for tx in txs:
-        send(node, tx)
+    for start in range(0, len(txs), BATCH):
+        batch = txs[start : start + BATCH]
+        answers = node.rpc.broadcast_batch(batch)
+        assert [answer["code"] for answer in answers] == [0] * len(batch), answers
 
 
 def send_to_random(nodes, txs, rng):
-    with ThreadPoolExecutor(SENDERS) as pool:
-        list(pool.map(send, rng.choices(nodes, k=len(txs)), txs))
+    shares = {node: [] for node in nodes}
+    for tx in txs:
+        shares[rng.choice(nodes)].append(tx)
+    with ThreadPoolExecutor(len(nodes)) as pool:
+        list(pool.map(send_in_order, nodes, shares.values()))
 
 
 def committed(nodes, txs, timeout=120):
