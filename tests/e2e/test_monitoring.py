@@ -2,11 +2,13 @@
 
 import json
 import re
+import signal
 import subprocess
 import time
 
 import pytest
 
+from localnet import install
 from support import ROOT, Port, tx_hash, wait_for
 from support import stream as wire
 from support.chain import committed, numbered
@@ -103,6 +105,19 @@ def test_beside_a_chain_the_app_decides_admission(chain, qofd):
         lambda: member.api.metrics()['qofd_stage_seconds_count{stage="commit"}'] == len(txs), "all"
     )
     assert "0 behind the log" in qofd("status", "--home", member.home).stdout
+
+
+@pytest.mark.slow
+def test_an_app_that_does_not_answer_gets_503_and_loses_nothing(lab):
+    abci_cli = str(install.cometbft(program="abci-cli"))
+    net = lab.chain(1, app_command=lambda node: [abci_cli, "kvstore", f"--address={node.address(Port.APP)}"])
+    (node,) = net.nodes
+    node.app.signal(signal.SIGSTOP)
+    late = node.api.post("/v1/txs", b"late=1")
+    assert (late.status, late.json()["cause"], late.headers["Retry-After"]) == (503, "timeout", "1")
+    node.app.signal(signal.SIGCONT)
+    node.api.submit(b"late=1")
+    committed([node], [b"late=1"])
 
 
 def test_strangers_cannot_make_a_member_sign_at_will(chain):

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import json
+import signal
 import socket
 import subprocess
 import threading
@@ -15,9 +16,11 @@ from localnet.process import kill_all
 from support import Port, tx_hash, wait_for
 from support.chain import numbered
 from support.service import entries, log_end, logged, wait_healthy
+from support.stream import FOLLOW, Stream
 
 MAX_TX_BYTES = 200_000
 MAX_CONNECTIONS, MAX_LONG_POLLS = 512, 256
+MAX_HELD_BYTES = 64 * 2**20
 
 pytestmark = pytest.mark.sanitized
 
@@ -171,6 +174,18 @@ def test_slow_clients_hold_up_nobody(net):
     assert b"slow" not in logged(node, [b"past the crowd"])
 
 
+def test_unfinished_uploads_cannot_take_all_the_memory(net):
+    node, evictions = net.nodes[0], 'qofd_client_evictions_total{interface="http"}'
+    head = f"POST /v1/txs HTTP/1.1\r\nHost: x\r\nContent-Length: {MAX_TX_BYTES}\r\n\r\n".encode()
+    with contextlib.ExitStack() as stack:
+        for _ in range(MAX_HELD_BYTES // MAX_TX_BYTES + 20):
+            connect(stack, node, head + bytes(MAX_TX_BYTES - 1))
+        node.wait_for(lambda: node.api.metrics()[evictions], "an eviction")
+        assert node.api.metrics()['qofd_client_queue_bytes{interface="http"}'] <= MAX_HELD_BYTES
+        node.api.submit(b"U" * MAX_TX_BYTES)
+    logged(node, [b"U" * MAX_TX_BYTES])
+
+
 def test_slow_readers_hold_up_nobody(net):
     node, large = net.nodes[2], b"L" * MAX_TX_BYTES
     node.api.submit(large)
@@ -210,6 +225,18 @@ def test_overload_gets_429_and_loses_nothing(lab):
         node.start()
     assert list(logged(net.nodes[1], accepted)) == accepted
     assert wait_for(lambda: alone.api.post("/v1/txs", tx).status == 200, "room for more")
+
+
+def test_sigterm_stops_cleanly_with_clients_waiting(lab):
+    (node,) = lab.committee(1).nodes
+    with contextlib.ExitStack() as stack, Stream(node) as follower:
+        follower.send(FOLLOW, {1: 0})
+        poll = connect(stack, node, b"GET /v1/log?wait=60 HTTP/1.0\r\n\r\n")
+        connect(stack, node, b"POST /v1/txs HTTP/1.0\r\nContent-Length: 9\r\n\r\nhalf")
+        curl(f"{node.api.url}/v1/status")
+        node.qofd.signal(signal.SIGTERM)
+        assert node.qofd.wait() == 0
+        assert poll.recv(1) == follower.socket.recv(1) == b""
 
 
 def test_a_pruned_position_gets_410(lab, qofd):
