@@ -137,7 +137,7 @@ qof_bytes qof_pool_read_tx(const qof_pool *pool, qof_reader *reader);
 /* `caught_up`: the decided cuts are applied, so what is missing is not just about to come out. */
 void qof_pool_fetch(qof_pool *pool, bool caught_up);
 void qof_pool_on_fetch(qof_pool *pool, unsigned from, const Qof__FetchTxs *request);
-void qof_pool_on_txs(qof_pool *pool, unsigned from, const Qof__Txs *answer);
+void qof_pool_on_txs(qof_pool *pool, unsigned from, const Qof__Txs *txs);
 /* Holds an awaited transaction, if the last page fetched has it. */
 qof_held *qof_pool_take_spare(qof_pool *pool, qof_tx *tx);
 void qof_pool_drop_spares(qof_pool *pool);

@@ -206,7 +206,7 @@ void qof_pool_on_txs(qof_pool *pool, unsigned from, const Qof__Txs *txs) {
         qof_tx *tx = qof_txs_find(pool->txs, &id);
         if (tx && tx->held)
             continue;
-        if (qof_pool_is_awaited(pool, tx)) {
+        if (tx && qof_pool_is_awaited(pool, tx)) {
             qof_pool_hold(pool, tx, bytes, qof_source(from, true), QOF_HELD_AWAITED);
             helped |= tx->position == pool->log->end.position;
         } else if (is_page) {

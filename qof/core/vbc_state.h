@@ -114,7 +114,7 @@ const qof_decision *qof_vbc_known(const qof_vbc *vbc, const qof_hash *id);
 /* Whether the block's parent is known, and its height and views fit. */
 bool qof_vbc_extends_tree(const qof_vbc *vbc, const Qof__Block *block);
 /* Stores a block that extends the tree, in place of any other of its view. */
-void qof_vbc_insert(qof_vbc *vbc, const Qof__Block *block, const qof_hash *id);
+void qof_vbc_insert(qof_vbc *vbc, const Qof__Block *source, const qof_hash *id);
 /* The commit rule, for a block that has a certificate. */
 void qof_vbc_certified(qof_vbc *vbc, const qof_hash *id);
 void qof_vbc_load_blocks(qof_vbc *vbc);

@@ -33,6 +33,7 @@ uint32_t qof_trace_add_name(qof_trace *trace, qof_bytes name);
 void qof_trace_append(qof_deque *numbers, uint32_t number);
 
 static inline size_t qof_trace_rounds(const qof_trace *trace) {
+    QOF_ASSERT(trace->n > 0);
     return trace->cuts.count / trace->n;
 }
 

@@ -16,6 +16,7 @@
 typedef uint64_t qof_members;
 
 static inline qof_members qof_only(unsigned member) {
+    QOF_ASSERT(member < QOF_MAX_MEMBERS);
     return (qof_members)1 << member;
 }
 
@@ -62,6 +63,7 @@ bool qof_committee_seal(qof_committee *committee, qof_error *error);
 bool qof_committee_find(const qof_committee *committee, const qof_public_key *key, unsigned *member);
 
 static inline qof_members qof_everyone(const qof_committee *committee) {
+    QOF_ASSERT(committee->n > 0);
     return UINT64_MAX >> (QOF_MAX_MEMBERS - committee->n);
 }
 
