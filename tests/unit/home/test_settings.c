@@ -84,6 +84,7 @@ static void a_mistake_names_its_line_and_the_nearest_choice(void **state) {
         {"order = # why", "the value is empty"},
         {"order = \"fair", "the quote is not closed"},
         {"order = \"fair\" default", "text follows the closing quote"},
+        {"app = unix:///run/caf\xE9", "config.ini:1: app: the value is not UTF-8"},
         {"view_timeout = 500", "needs a unit"},
         {"view_timeout = 1ms", "is too small; the range is 10ms to 600s"},
         {"pending_entries = 50,000", "no separator or fraction"},
