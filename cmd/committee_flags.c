@@ -6,7 +6,7 @@
 const cmd_flag cmd_committee_flags[] = {
     {.name = "chain-id",
      .value = "ID",
-     .help = "The chain_id in CometBFT's genesis.json. Default: qof-local."},
+     .help = "The chain_id in CometBFT's genesis.json. Default: qof-local, but `committee build` has none."},
     {.name = "f",
      .value = "N",
      .help = "How many members may be faulty. Default: the most that is under a third."},

@@ -47,6 +47,7 @@ static bool aim_at_address(cmd_http *http, const char *address, qof_error *error
     qof_endpoint endpoint;
     if (!qof_endpoint_parse(&endpoint, address, error))
         return false;
+    endpoint = qof_endpoint_from_here(&endpoint);
     http->name = qof_format("%s", qof_endpoint_print(&endpoint).text);
     if (endpoint.path[0]) {
         curl_easy_setopt(http->curl, CURLOPT_UNIX_SOCKET_PATH, endpoint.path);
@@ -109,8 +110,8 @@ const char *cmd_http_name(const cmd_http *http) {
     return http->name;
 }
 
-bool cmd_http_request(cmd_http *http, const char *path, const qof_bytes *json, cmd_answer *answer,
-                      qof_error *error) {
+/* Any status counts as an answer. Its body is left in http->body. */
+static bool request(cmd_http *http, const char *path, const qof_bytes *json, long *status, qof_error *error) {
     char *url = qof_format("%s%s", http->base, path);
     curl_easy_setopt(http->curl, CURLOPT_URL, url);
     free(url);
@@ -121,7 +122,6 @@ bool cmd_http_request(cmd_http *http, const char *path, const qof_bytes *json, c
         curl_easy_setopt(http->curl, CURLOPT_HTTPGET, 1L);
     }
     http->body.len = 0;
-    *answer = (cmd_answer){0};
     CURLcode result = curl_easy_perform(http->curl);
     if (result == CURLE_WRITE_ERROR)
         return qof_fail(error, QOF_TOO_LARGE, "%s sent an answer of more than %zu MiB", http->name,
@@ -129,25 +129,24 @@ bool cmd_http_request(cmd_http *http, const char *path, const qof_bytes *json, c
     if (result != CURLE_OK)
         return qof_fail(error, QOF_SYSTEM, "no answer from %s: %s", http->name,
                         http->cause[0] ? http->cause : curl_easy_strerror(result));
-    curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, &answer->status);
-    answer->body = qof_buf_bytes(&http->body);
+    curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, status);
     return true;
 }
 
 json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, long *status,
                       qof_error *error) {
-    cmd_answer answer;
-    bool answered = cmd_http_request(http, path, json, &answer, error);
+    long code = 0;
+    bool answered = request(http, path, json, &code, error);
     if (status)
-        *status = answer.status;
+        *status = code;
     if (!answered)
         return NULL;
-    json_t *value = qof_json_parse(answer.body, error);
+    json_t *value = qof_json_parse(qof_buf_bytes(&http->body), error);
     if (value && qof_json_no_error(value, error) &&
-        (answer.status == HTTP_OK || qof_fail(error, QOF_MALFORMED, "no cause is given")))
+        (code == HTTP_OK || qof_fail(error, QOF_MALFORMED, "no cause is given")))
         return value;
     json_decref(value);
     qof_error_prefix(error, "%s answered %.*s with status %ld", http->name, (int)strcspn(path, "?"), path,
-                     answer.status);
+                     code);
     return NULL;
 }

@@ -19,18 +19,10 @@ void cmd_http_close(cmd_http *http);
 /* The server as messages name it: without any password. */
 const char *cmd_http_name(const cmd_http *http);
 
-typedef struct cmd_answer {
-    long status;    /* 0 if none came */
-    qof_bytes body; /* untrusted, and valid until the next request */
-} cmd_answer;
-
-/* A GET of `path`, which begins with a slash, or a POST if there is a `json` body. Any status counts as an
- * answer. Redirects are not followed. Errors name the server. */
-bool cmd_http_request(cmd_http *http, const char *path, const qof_bytes *json, cmd_answer *answer,
-                      qof_error *error);
-
-/* The same, for a JSON answer with status 200 and no "error" in it. Otherwise the error has the server's own
- * words. Release the result with json_decref. `status` may be NULL. */
+/* A GET of `path`, which begins with a slash, or a POST if there is a `json` body. Redirects are not
+ * followed. Returns the answer, which is untrusted, if it is JSON with status 200 and no "error" in it;
+ * release it with json_decref. Otherwise the error names the server, and has its own words. `status` may be
+ * NULL, and gets 0 if no answer came. */
 json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, long *status,
                       qof_error *error);
 

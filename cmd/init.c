@@ -54,6 +54,8 @@ static int init_follower(const cmd_args *args, const qof_home *home, const qof_s
     qof_error error;
     if (!cmd_has(args, "committee"))
         return cmd_usage(args, "a follower needs --committee, the file of the committee that it follows");
+    if (cmd_has(args, "name"))
+        return cmd_usage(args, "--name is for a member: a follower has no entry in the committee");
     for (const cmd_flag *flag = cmd_committee_flags; flag->name; flag++) {
         if (cmd_has(args, flag->name))
             return cmd_usage(args, "--%s is the committee's to choose, not a follower's", flag->name);
@@ -72,6 +74,8 @@ static int run(const cmd_args *args) {
     if (!qof_settings_read_environment(&settings, environ, &error))
         return cmd_fail(args, &error);
     cmd_apply_settings(args, &settings);
+    if (!qof_settings_check(&settings, &error))
+        return cmd_usage(args, "%s", error.message);
     qof_home home;
     cmd_home(args, &home);
     qof_committee *committee = QOF_NEW(qof_committee);

@@ -32,23 +32,11 @@ static bool is_fair(const daemon_parts *d) {
 }
 
 static bool is_member(const daemon_parts *d) {
-    return is_fair(d) && !d->settings.follower;
+    return qof_settings_is_member(&d->settings);
 }
 
 static const char *unless_none(const char *address) {
     return address[0] ? address : NULL;
-}
-
-/* What is wrong with the settings together, or NULL. */
-static const char *contradiction(const daemon_parts *d) {
-    bool has_chain = unless_none(d->settings.abci);
-    if (!has_chain && !is_fair(d))
-        return "--order default leaves the order to CometBFT, so it cannot go with --abci none";
-    if (!has_chain && d->settings.follower)
-        return "a follower follows a chain, so it cannot go with --abci none";
-    if (d->rejoin && !is_member(d))
-        return "--rejoin is for a member that orders fairly";
-    return NULL;
 }
 
 static bool read_home(daemon_parts *d, qof_error *error) {
@@ -206,8 +194,10 @@ static int run(const cmd_args *args) {
     cmd_home(args, &d->home);
     if (!cmd_settings(args, &d->home, &d->settings, &error))
         status = cmd_fail(args, &error);
-    else if (contradiction(d))
-        status = cmd_usage(args, "%s", contradiction(d));
+    else if (!qof_settings_check(&d->settings, &error))
+        status = cmd_usage(args, "%s", error.message);
+    else if (d->rejoin && !is_member(d))
+        status = cmd_usage(args, "--rejoin is for a member that orders fairly");
     else
         status = run_daemon(d);
     close_parts(d);
@@ -217,7 +207,7 @@ static int run(const cmd_args *args) {
 
 const cmd_verb cmd_start = {
     .name = "start",
-    .summary = "run the daemon",
+    .summary = "Run the daemon",
     .description =
         "Runs a member or a follower until SIGTERM or SIGINT. Flags override the QOFD_* variables, and "
         "those override config.ini.\n"

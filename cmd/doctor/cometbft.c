@@ -135,10 +135,12 @@ static void check_sizes(const file *f) {
 }
 
 static void check_config(const file *f) {
+    check_connection(f);
+    if (f->doctor->settings.order != QOF_ORDER_FAIR)
+        return;
     const char *type = text_of(f, "mempool.type", "flood");
     bool nop = strcmp(type, "nop") == 0;
     bool gossip = is_on(f, "mempool.broadcast", true) && !nop;
-    check_connection(f);
     check_empty_blocks(f, gossip);
     if (nop)
         flag(f, DOCTOR_WARN, "mempool.type", "CometBFT's RPC refuses every transaction",
@@ -152,6 +154,9 @@ static void check_app(const file *f) {
     if (number_of(f, "mempool.max-txs", -1) >= 0)
         flag(f, DOCTOR_FAIL, "mempool.max-txs",
              "with its own mempool, the app rejects a block for one wrong sequence", "set max-txs = -1");
+    if (!is_on(f, "grpc.enable", true))
+        flag(f, DOCTOR_WARN, "grpc.enable", "without CometBFT built in, the app then fails `--gas auto`",
+             "set enable = true");
 }
 
 static bool open_and_check(file *f, void (*check)(const file *f)) {

@@ -52,14 +52,12 @@ static void check_status(doctor *d, const json_t *status) {
 }
 
 static void ask_daemon(doctor *d) {
-    qof_endpoint endpoint;
     qof_error error;
-    if (!doctor_endpoint(d->settings.http, &endpoint)) {
+    if (!d->settings.http[0]) {
         doctor_say(d, DOCTOR_NOTE, "the daemon runs, but with http = none its health cannot be asked");
         return;
     }
-    endpoint = qof_endpoint_from_here(&endpoint);
-    cmd_http *http = cmd_http_open(qof_endpoint_print(&endpoint).text, DOCTOR_PATIENCE, &error);
+    cmd_http *http = cmd_http_open(d->settings.http, DOCTOR_PATIENCE, &error);
     json_t *status = http ? cmd_http_json(http, "/v1/status", NULL, NULL, &error) : NULL;
     if (status) {
         check_status(d, status);
@@ -77,7 +75,7 @@ void doctor_check_daemon(doctor *d) {
         return;
     }
     doctor_say(d, DOCTOR_NOTE, "the daemon is not running");
-    check_port_is_free(d, "p2p", d->settings.follower ? "" : d->settings.p2p);
+    check_port_is_free(d, "p2p", d->settings.p2p);
     check_port_is_free(d, "abci", d->settings.abci);
     check_port_is_free(d, "http", d->settings.http);
     check_port_is_free(d, "stream", d->settings.stream);

@@ -18,7 +18,7 @@ typedef enum doctor_grade {
 typedef struct doctor {
     const cmd_args *args;
     qof_home home;
-    qof_settings settings;
+    qof_settings settings; /* a listener that the daemon would not open is empty */
     qof_committee committee;
     qof_members self; /* empty on a follower, and while the key is in doubt */
     unsigned found[DOCTOR_GRADES];

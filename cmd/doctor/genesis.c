@@ -36,13 +36,16 @@ static void drop_deep_values(qof_buf *text) {
     text->len = kept;
 }
 
-static void check_form(doctor *d, const char *path, json_t *root) {
+static void check_chain_id(doctor *d, const char *path, json_t *root) {
     const char *chain_id = json_string_value(json_object_get(root, "chain_id"));
     if (!chain_id || strcmp(chain_id, d->committee.chain_id) != 0) {
         doctor_say(d, DOCTOR_FAIL, "%s is for the chain \"%.80s\", and the committee for \"%s\"", path,
                    chain_id ? chain_id : "", d->committee.chain_id);
         doctor_mend("have every member run `qofd committee build` with the chain's --chain-id");
     }
+}
+
+static void check_form(doctor *d, const char *path, json_t *root) {
     if (json_is_number(json_object_get(root, "initial_height"))) {
         doctor_say(d, DOCTOR_FAIL, "%s: initial_height is a number, which CometBFT cannot read", path);
         doctor_mend("put it in double quotes");
@@ -75,6 +78,15 @@ static void check_block_limits(doctor *d, const char *path, json_t *root) {
                    path);
 }
 
+/* With the default order, the committee is unused, or is the service that a ledger follows. */
+static void check_genesis(doctor *d, const char *path, json_t *root) {
+    check_form(d, path, root);
+    if (d->settings.order != QOF_ORDER_FAIR)
+        return;
+    check_chain_id(d, path, root);
+    check_block_limits(d, path, root);
+}
+
 void doctor_check_genesis(doctor *d, const char *path) {
     qof_buf text = {0};
     qof_error error;
@@ -83,8 +95,7 @@ void doctor_check_genesis(doctor *d, const char *path) {
         drop_deep_values(&text);
         json_t *root = qof_fields_parse(qof_buf_bytes(&text), &error);
         if (root) {
-            check_form(d, path, root);
-            check_block_limits(d, path, root);
+            check_genesis(d, path, root);
         } else {
             doctor_say(d, DOCTOR_FAIL, "%s: %s", path, error.message);
             doctor_mend("fetch the chain's genesis.json again");

@@ -18,6 +18,11 @@ static bool read_files(doctor *d) {
         doctor_mend("correct it; `qofd start --help` lists every setting");
         return false;
     }
+    if (!qof_settings_check(&d->settings, &error)) {
+        doctor_say(d, DOCTOR_FAIL, "%s", error.message);
+        doctor_mend("change one of the two in %s", d->home.config);
+        return false;
+    }
     doctor_say(d, DOCTOR_OK, "%s is valid", d->home.config);
     if (!qof_committee_load(&d->committee, d->home.committee, &error)) {
         doctor_say(d, DOCTOR_FAIL, "%s", error.message);
@@ -54,7 +59,7 @@ static void check_committee(doctor *d) {
         doctor_say(d, DOCTOR_WARN, "with f = 0, one member that fails stops the committee");
         doctor_mend("build a committee of at least four members, with f at 1 or more");
     }
-    if (streams <= c->f) {
+    if (streams <= c->f && d->settings.order == QOF_ORDER_FAIR) {
         doctor_say(d, d->settings.follower ? DOCTOR_FAIL : DOCTOR_WARN,
                    "%u members have a stream address, and followers and `qofd submit` need %u", streams,
                    c->f + 1);
@@ -144,8 +149,7 @@ static bool overlap(const char *first, const char *second) {
 static void check_listeners(doctor *d) {
     const qof_settings *s = &d->settings;
     const char *const names[] = {"p2p", "abci", "http", "stream", "app"};
-    const char *const addresses[] = {s->follower ? "" : s->p2p, s->abci, s->http, s->stream,
-                                     s->abci[0] ? s->app : ""};
+    const char *const addresses[] = {s->p2p, s->abci, s->http, s->stream, s->abci[0] ? s->app : ""};
     qof_endpoint abci;
     for (size_t i = 0; i < QOF_COUNT(names); i++) {
         for (size_t j = 0; j < i; j++) {
@@ -169,9 +173,11 @@ static void check_listeners(doctor *d) {
 bool doctor_check_home(doctor *d) {
     if (!read_files(d))
         return false;
-    if (!d->settings.follower) {
+    if (qof_settings_is_member(&d->settings)) {
         check_key(d);
         check_store(d);
+    } else {
+        d->settings.p2p[0] = d->settings.stream[0] = 0;
     }
     check_modes(d);
     check_committee(d);

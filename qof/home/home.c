@@ -21,14 +21,12 @@ void qof_home_init(qof_home *home, const char *path) {
     home->committee = qof_format("%s/committee.json", home->path);
     home->data = qof_format("%s/data", home->path);
     home->log = qof_format("%s/log", home->data);
-    home->chain = qof_format("%s/chain", home->data);
-    home->app = qof_format("%s/app", home->data);
     home->first_start = qof_format("%s/first-start", home->data);
 }
 
 void qof_home_free(qof_home *home) {
-    char *paths[] = {home->path, home->key,   home->config, home->committee,  home->data,
-                     home->log,  home->chain, home->app,    home->first_start};
+    char *paths[] = {home->path, home->key, home->config,     home->committee,
+                     home->data, home->log, home->first_start};
     for (size_t i = 0; i < QOF_COUNT(paths); i++)
         free(paths[i]);
     if (home->lock >= 0)

@@ -11,9 +11,7 @@ typedef struct qof_home {
     char *config;
     char *committee;
     char *data;
-    char *log;   /* data/log: the member's store */
-    char *chain; /* data/chain: what the block rules keep */
-    char *app;   /* data/app: a built-in app's state */
+    char *log; /* data/log: the member's store */
     char *first_start;
     int lock; /* a descriptor, or -1 */
 } qof_home;

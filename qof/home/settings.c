@@ -75,6 +75,18 @@ qof_settings qof_default_settings(void) {
     };
 }
 
+bool qof_settings_is_member(const qof_settings *settings) {
+    return settings->order == QOF_ORDER_FAIR && !settings->follower;
+}
+
+bool qof_settings_check(const qof_settings *settings, qof_error *error) {
+    if (settings->abci[0] || qof_settings_is_member(settings))
+        return true;
+    return qof_fail(error, QOF_MALFORMED, "%s, so it cannot go with abci = none",
+                    settings->follower ? "a follower follows a chain"
+                                       : "order = default leaves the order to CometBFT");
+}
+
 static bool same_name(const char *given, const char *name) {
     for (; *given && *name; given++, name++) {
         if ((*given == '-' ? '_' : tolower((unsigned char)*given)) != *name)

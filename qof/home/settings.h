@@ -52,6 +52,11 @@ bool qof_setting_parse(const qof_setting *setting, qof_settings *settings, const
 /* Appends the value as qof_setting_parse takes it. */
 void qof_setting_print(const qof_setting *setting, const qof_settings *settings, qof_buf *out);
 
+/* A member holds a key and a store, and only a member listens on p2p and stream. */
+bool qof_settings_is_member(const qof_settings *settings);
+/* Fails if settings that are each valid cannot go together. */
+bool qof_settings_check(const qof_settings *settings, qof_error *error);
+
 /* Each changes only the settings that its source names. */
 bool qof_settings_read_environment(qof_settings *settings, char *const *environment, qof_error *error);
 /* Takes the bytes of config.ini as they were saved. Errors begin with `name` and the line. */

@@ -103,10 +103,41 @@ def test_each_trap_in_the_genesis_is_found(site, edit, words):
     assert words in found
 
 
-def test_the_apps_own_mempool_is_found(site):
-    site.config.with_name("app.toml").write_text("[mempool]\nmax-txs = 5_000\n")
+def test_the_traps_in_app_toml_are_found(site):
+    site.config.with_name("app.toml").write_text("[mempool]\nmax-txs = 5_000\n[grpc]\nenable = false\n")
+    mempool, grpc = troubles(site.doctor(1))
+    assert "max-txs = -1" in mempool
+    assert "enable = true" in grpc
+
+
+def test_a_ledger_chain_is_not_held_to_the_rules_of_a_fair_one(site, qofd, tmp_path):
+    qofd("init", "--home", tmp_path / "service", "--chain-id", "service", "--stream", "none")
+    site.home = tmp_path / "ledger"
+    follow = ["--follower", "--committee", tmp_path / "service/committee.json"]
+    qofd("init", "--home", site.home, *follow, "--order", "default", "--app", "ledger")
+    edit_toml(site.config, {"consensus.create_empty_blocks": False})
+    assert not troubles(site.doctor(0))
+    edit_toml(site.config, {"proxy_app": "kvstore"})
     (found,) = troubles(site.doctor(1))
-    assert "max-txs = -1" in found
+    assert "proxy_app" in found
+
+
+@pytest.mark.parametrize("setting", ["order = default", "follower = true"])
+def test_settings_that_start_refuses_together_fail(qofd, tmp_path, setting):
+    qofd("init", "--home", tmp_path)
+    (tmp_path / "config.ini").write_text(f"{setting}\nabci = none\n")
+    (found,) = findings(qofd("doctor", "--home", tmp_path, "--offline", status=1), "FAIL")
+    assert "cannot go with abci = none" in found
+    assert "cannot go with abci = none" in qofd("start", "--home", tmp_path, status=2).stderr
+
+
+def test_only_the_ports_that_a_daemon_opens_must_be_free(lab, qofd, tmp_path):
+    (member,) = lab.committee(1).nodes
+    home, port = tmp_path / "follower", lab.ports()
+    own = [f"--abci=127.0.0.1:{port}", f"--http=127.0.0.1:{port + 1}"]
+    taken = [f"--p2p={member.address(Port.P2P)}", f"--stream={member.address(Port.STREAM)}"]
+    qofd("init", "--home", home, "--follower", "--committee", member.home / "committee.json", *own, *taken)
+    assert not troubles(qofd("doctor", "--home", home))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
