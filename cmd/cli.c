@@ -7,27 +7,34 @@
 #include "cmd/flags.h"
 #include "qof/verify/text.h"
 
-static void complain(const cmd_args *args, const char *message) {
+QOF_PRINTF(2, 0) static void complain(const cmd_args *args, const char *format, va_list arguments) {
+    char message[1024];
     qof_buf line = {0};
+    vsnprintf(message, sizeof message, format, arguments);
     qof_text_escape(&line, qof_bytes_of_text(message));
     fflush(stdout);
     fprintf(stderr, "qofd%s%s: %s\n", args ? " " : "", args ? args->verb->name : "", (const char *)line.data);
     qof_buf_free(&line);
 }
 
-int cmd_usage(const cmd_args *args, const char *format, ...) {
-    char message[1024];
+void cmd_warn(const cmd_args *args, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    complain(args, format, arguments);
     va_end(arguments);
-    complain(args, message);
+}
+
+int cmd_usage(const cmd_args *args, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    complain(args, format, arguments);
+    va_end(arguments);
     fprintf(stderr, "See `qofd%s%s --help`.\n", args ? " " : "", args ? args->verb->name : "");
     return CMD_USAGE;
 }
 
 int cmd_fail(const cmd_args *args, const qof_error *error) {
-    complain(args, error->message);
+    cmd_warn(args, "%s", error->message);
     return CMD_FAILED;
 }
 

@@ -72,5 +72,7 @@ void cmd_apply_settings(const cmd_args *args, qof_settings *settings);
  * the verb is known. */
 int cmd_usage(const cmd_args *args, const char *format, ...) QOF_PRINTF(2, 3);
 int cmd_fail(const cmd_args *args, const qof_error *error);
+/* The same, for a verb that goes on. */
+void cmd_warn(const cmd_args *args, const char *format, ...) QOF_PRINTF(2, 3);
 
 #endif

@@ -146,10 +146,8 @@ static bool carry(relay *r, qof_error *error) {
             return true;
         if (!ok && (r->once || error->code != QOF_SYSTEM))
             return false;
-        if (!ok && !failing) {
-            qof_error_prefix(error, "will keep trying");
-            cmd_fail(r->args, error);
-        }
+        if (!ok && !failing)
+            cmd_warn(r->args, "will keep trying: %s", error->message);
         failing = !ok;
         if (failing || r->stretch.count == 0)
             pause_for(failing ? RETRY_INTERVAL : POLL_INTERVAL);

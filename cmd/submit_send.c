@@ -59,10 +59,8 @@ static void print_result(const sender *self, const tx_result *result) {
 }
 
 static void print_refusal(sender *self, const tx_result *result) {
-    qof_error error;
-    qof_error_set(&error, QOF_MALFORMED, "transaction %zu, %s, was refused: %s", self->printed + 1,
-                  qof_hash_hex(&result->id).text, result->refusal);
-    cmd_fail(self->job->args, &error);
+    cmd_warn(self->job->args, "transaction %zu, %s, was refused: %s", self->printed + 1,
+             qof_hash_hex(&result->id).text, result->refusal);
     self->refused = true;
 }
 
@@ -96,10 +94,8 @@ static void on_link(void *context, unsigned member, const char *trouble) {
     self->asked &= ~qof_only(member);
     if (trouble && !(self->warned & qof_only(member))) {
         self->warned |= qof_only(member);
-        qof_error error;
-        qof_error_set(&error, QOF_SYSTEM, "warning: no link to member %s: %s",
-                      self->job->committee->members[member].name, trouble);
-        cmd_fail(self->job->args, &error);
+        cmd_warn(self->job->args, "warning: no link to member %s: %s",
+                 self->job->committee->members[member].name, trouble);
     }
     if (self->tried == qof_everyone(self->job->committee))
         send_more(self);

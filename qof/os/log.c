@@ -9,6 +9,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include <qof/internal/net.h>
+
 #include "qof/verify/text.h"
 
 /* More than the format strings in qofd. Any beyond it share the last limit. */
@@ -120,9 +122,7 @@ static kind *find_kind(qof_logger *logger, const char *format, qof_time now) {
 }
 
 static void write_limited(qof_logger *logger, qof_log_level level, const char *format, const char *message) {
-    struct timespec clock;
-    clock_gettime(CLOCK_MONOTONIC, &clock);
-    qof_time now = clock.tv_sec * QOF_SECOND + clock.tv_nsec;
+    qof_time now = qof_now();
     kind *k = find_kind(logger, format, now);
     if (k->written == 0)
         k->period_start = now;
