@@ -12,6 +12,7 @@ from localnet import install
 from support import ROOT, Port, tx_hash, wait_for
 from support import stream as wire
 from support.chain import committed, numbered
+from support.committee import saboteur
 from support.service import logged, wait_healthy
 from support.stream import Stream, one
 
@@ -80,6 +81,65 @@ def test_status_and_health_follow_a_committee_down_and_up(lab, qofd):
     assert str(net.nodes[2].port(Port.HTTP)) in qofd("status", "--home", net.nodes[2].home, status=1).stderr
     net.nodes[2].start()
     wait_healthy(net.nodes[:3])
+
+
+def by_member(node, family):
+    """The sum of a family's samples for each member."""
+    metrics = checked_metrics(node)
+    return [
+        sum(value for name, value in metrics.items() if name.startswith(f'{family}{{member="{each["name"]}"'))
+        for each in node.api.status()["members"]
+    ]
+
+
+def test_a_list_that_runs_against_the_order_stands_out(lab, qofd):
+    """Each of three members makes its list while alone. The fourth stays away, so all three lists count."""
+    net = lab.committee(4, start=False)
+    *members, _ = net.nodes
+    txs = numbered("contested", 20)
+    for node, received in zip(members, [txs, txs, txs[::-1]], strict=True):
+        node.start()
+        for tx in received:
+            node.api.submit(tx)
+        node.stop()
+    for node in members:
+        node.start()
+    assert list(logged(members[0], txs)) == txs
+    assert by_member(members[0], "qofd_member_listed_total") == [20, 20, 20, 0]
+    assert by_member(members[0], "qofd_member_disagreed_total") == [0, 0, 19, 0]
+    assert re.search(r"\nnode2 .* 95\.0%", qofd("status", "--home", members[0].home).stdout)
+
+
+def test_faults_are_counted_against_the_member_that_commits_them(lab, qofd):
+    net = lab.committee(4, start=False)
+    node, faulty = net.nodes[0], net.nodes[3]
+    node.start()
+    flood = lab.spawn(saboteur(qofd, "flood"), faulty.home, "garbage")
+    node.wait_for(lambda: node.api.status()["members"][3]["faults"], "a fault")
+    flood.kill()
+    assert [count > 0 for count in by_member(node, "qofd_member_faults_total")] == [False, False, False, True]
+    assert re.search(r"\nnode3 +\w+ +\d+ +[1-9]", qofd("status", "--home", node.home).stdout)
+
+
+@pytest.mark.sanitized
+def test_the_log_is_levelled_and_quiet_while_all_is_well(lab, qofd):
+    net = lab.committee(4, settings={"log_format": "json"}, start=False)
+    net.nodes[1].launch.settings["log_level"] = "warn"
+    net.start()
+
+    def lines(node):
+        return [json.loads(line) for line in node.qofd.output().splitlines()]
+
+    qofd("submit", "--home", net.nodes[0].home, "--wait", *(f"quiet={number}" for number in range(500)))
+    for node in net.nodes[:2]:
+        node.wait_for(lambda node=node: all(m["linked"] for m in node.api.status()["members"]), "all links")
+    assert all(line.keys() >= {"time", "level", "message"} for line in lines(net.nodes[0]))
+    assert {line["level"] for line in lines(net.nodes[0])} == {"info"}
+    assert [line for line in lines(net.nodes[0]) if not re.search("^started |link", line["message"])] == []
+    assert lines(net.nodes[1]) == []
+    net.nodes[3].kill()
+    warning = net.nodes[1].wait_for(lambda: lines(net.nodes[1]), "a warning")[0]
+    assert (warning["level"], "node3" in warning["message"]) == ("warn", True)
 
 
 def test_beside_a_chain_the_app_decides_admission(chain, qofd):
