@@ -74,7 +74,7 @@ static void print_counts(const qof_explanation *explanation, FILE *to) {
         fprintf(to, "As of round %zu, ", explanation->round);
     fprintf(to, "A is ahead in %u of the %u lists, and B in %u.\n", explanation->ahead[0],
             explanation->committee->n, explanation->ahead[1]);
-    fprintf(to, "An edge runs to a transaction from each other one that it is ahead of in fewer than %u.\n\n",
+    fprintf(to, "There is an edge X -> Y when fewer than %u lists have Y ahead of X.\n\n",
             explanation->scene.veto);
 }
 

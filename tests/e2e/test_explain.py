@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import tx_hash, wait_for
+from support.service import log_end
 
 pytestmark = pytest.mark.sanitized
 
@@ -17,10 +18,6 @@ def entries(node, start=0):
     while page := node.api.page(start + len(found))["entries"]:
         found += [{**entry, "hash": tx_hash(base64.b64decode(entry["tx"]))} for entry in page]
     return found
-
-
-def log_end(node):
-    return node.api.status()["log"]["certified"]
 
 
 def send(nodes, txs, senders=1):

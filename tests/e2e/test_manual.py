@@ -1,5 +1,6 @@
-"""The man page, the completion and the docs, against --help."""
+"""The man page, the completion and the docs, against --help; and the manual's commands, as written."""
 
+import os
 import re
 import subprocess
 
@@ -78,3 +79,62 @@ def test_the_docs_state_each_default(qofd, tmp_path):
     text = (ROOT / "docs/configuration.md").read_text()
     assert defaults
     assert [key for key, value in defaults if f"| `{key}` | `{value}` |" not in text] == []
+
+
+def blocks(page, heading):
+    """The fenced blocks between a heading and the next."""
+    section = re.split(r"\n#+ ", (ROOT / "docs" / page).read_text().split(f"# {heading}\n")[1])[0]
+    return re.findall(r"```\w*\n(.*?)```", section, re.S)
+
+
+@pytest.fixture
+def shell(qofd, tmp_path):
+    """Runs a script on a loopback of its own, where the manual's ports are free. Its jobs end with it."""
+    alone = ["unshare", "--map-root-user", "--net", "--pid", "--kill-child"]
+    if subprocess.run([*alone, "true"], check=False).returncode != 0:
+        pytest.skip("this user may not make namespaces")
+    env = {**os.environ, "PATH": f"{qofd.path.parent}:{os.environ['PATH']}:/usr/sbin", "no_proxy": "*"}
+
+    def run(script):
+        command = [*alone, "bash", "-eo", "pipefail", "-c", f"ip link set lo up\n{script}"]
+        result = subprocess.run(
+            command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=120, check=False
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    return run
+
+
+def test_trying_it_on_one_machine(shell):
+    (script,) = blocks("running.md", "Try it on one machine")
+    assert re.search(r"\n[0-9A-F]{64} position 0 set 0\nmember +node0 ", shell(script))
+
+
+def test_setting_up_among_strangers(shell):
+    _, init, entry, build, fingerprint = blocks("running.md", "Set up a committee among strangers")
+    (follower,) = blocks("running.md", "A follower")
+    names = ["alice", "bob", "carol", "dave"]
+    for name in names:
+        shell(f"export QOFD_HOME={name}\n" + (init + entry).replace("alice", name))
+    printed = {shell(f"export QOFD_HOME={name}\n{build}{fingerprint}").split()[-1] for name in names}
+    assert len(printed) == 1
+    assert printed.pop() in shell(f"cd alice\n{follower}")
+
+
+def test_the_output_that_the_docs_show(shell):
+    """In an explanation, the rounds and the lists that count vary from run to run."""
+    start = "qofd testnet --nodes 4 --out . --base-port 26670 >&2\n"
+    start += "for i in 0 1 2 3; do qofd start --home node$i --abci none & done\n"
+    start += "until [ $(qofd status --home node0 | grep -c ' up ') = 3 ]; do sleep 0.1; done\n"
+    shown = blocks("api.md", "qofd submit") + blocks("api.md", "POST /v1/txs")
+    commands, outputs = zip(*(block.removeprefix("$ ").split("\n", 1) for block in shown), strict=True)
+    explain = "curl -so /dev/null 'http://127.0.0.1:26672/v1/log?from=1&wait=60'\n"
+    explain += "qofd explain --home node0 " + " ".join(re.findall("[0-9A-F]{64}", outputs[0]))
+    printed, explained = shell(start + "\n".join([*commands, "echo ---", explain])).split("---\n")
+    assert printed == "".join(outputs)
+
+    def steady(text):
+        return re.sub(r"\d+", "N", re.sub(r"(?m)^(\d +node|When A came out).*\n", "", text))
+
+    assert steady(explained) == steady(blocks("ordering.md", "`qofd explain`")[1])
