@@ -7,6 +7,7 @@ set(made ${CMAKE_CURRENT_BINARY_DIR})
 install(TARGETS qofd)
 install(FILES completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME qofd)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/qofd)
+install(FILES ${PROJECT_SOURCE_DIR}/proto/stream.proto DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/qofd/proto)
 install(FILES alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/qofd)
 
 # Making the man page runs qofd.

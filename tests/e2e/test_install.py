@@ -114,6 +114,7 @@ def test_only_the_public_headers_are_installed(prefix):
         "bash-completion/completions/qofd",
         "qofd/alerts.yml",
         "doc/qofd/docs/running.md",
+        "doc/qofd/proto/stream.proto",
     ]:
         assert list((prefix / "share").glob(path)), path
 
