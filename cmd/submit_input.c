@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <sodium.h>
 
+#include "qof/home/utf8.h"
 #include "qof/verify/text.h"
 
 #define MAX_FILE_BYTES (1024 * QOF_MIB)
@@ -64,16 +65,6 @@ bool cmd_txs_add_argument(cmd_txs *txs, const char *text, qof_error *error) {
     return added;
 }
 
-static bool is_utf8(qof_bytes text) {
-    uint32_t character;
-    for (size_t len; text.len; text = (qof_bytes){text.data + len, text.len - len}) {
-        len = qof_utf8_next(text, &character);
-        if (!len)
-            return false;
-    }
-    return true;
-}
-
 static size_t trimmed_length(const char *line) {
     char *copy = qof_format("%s", line);
     size_t len = strlen(qof_text_trim(copy));
@@ -83,7 +74,7 @@ static size_t trimmed_length(const char *line) {
 
 /* A space that nobody can see would make another transaction, and so would dropping one that was meant. */
 static bool add_line(cmd_txs *txs, char *line, qof_error *error) {
-    if (!is_utf8(qof_bytes_of_text(line)))
+    if (!qof_is_utf8(line))
         return qof_fail(error, QOF_MALFORMED, "the line is not UTF-8: save it so, or use another --format");
     size_t len = trimmed_length(line);
     if (len && len < strlen(line) && txs->format == CMD_TX_TEXT)

@@ -163,7 +163,7 @@ static bool open_and_check(file *f, void (*check)(const file *f)) {
     qof_buf text = {0};
     qof_error error;
     unsigned before = doctor_troubles(f->doctor);
-    if (doctor_read_foreign(f->doctor, f->path, QOF_MAX_TOML_FILE, &text)) {
+    if (doctor_read_foreign(f->doctor, f->path, DOCTOR_TOML, &text)) {
         f->toml = qof_toml_parse(f->path, (const char *)text.data, &error);
         if (!f->toml) {
             doctor_say(f->doctor, DOCTOR_FAIL, "%s", error.message);

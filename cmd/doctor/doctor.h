@@ -40,7 +40,12 @@ void doctor_check_peers(doctor *d);
 void doctor_check_cometbft(doctor *d, const char *path, const char *app_toml);
 void doctor_check_genesis(doctor *d, const char *path);
 
+typedef enum doctor_syntax {
+    DOCTOR_TOML,
+    DOCTOR_JSON,
+} doctor_syntax;
+
 /* Reads a file of another program's, and fails it if that program could not. The caller frees `text`. */
-bool doctor_read_foreign(doctor *d, const char *path, size_t max_bytes, qof_buf *text);
+bool doctor_read_foreign(doctor *d, const char *path, doctor_syntax syntax, qof_buf *text);
 
 #endif

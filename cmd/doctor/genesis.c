@@ -7,7 +7,6 @@
 
 #include "qof/verify/json_fields.h"
 
-#define MAX_GENESIS_FILE (2048 * QOF_MIB)
 #define DEEPEST_READ 3 /* consensus_params.block.max_bytes */
 
 /* What CometBFT keeps back of max_bytes: for the block's frame, header and commit, and at most, as in 0.40,
@@ -91,7 +90,7 @@ void doctor_check_genesis(doctor *d, const char *path) {
     qof_buf text = {0};
     qof_error error;
     unsigned before = doctor_troubles(d);
-    if (doctor_read_foreign(d, path, MAX_GENESIS_FILE, &text)) {
+    if (doctor_read_foreign(d, path, DOCTOR_JSON, &text)) {
         drop_deep_values(&text);
         json_t *root = qof_fields_parse(qof_buf_bytes(&text), &error);
         if (root) {

@@ -4,6 +4,7 @@
 #include <ini.h>
 #include <stdio.h>
 
+#include "qof/home/utf8.h"
 #include "qof/verify/text.h"
 
 #define COMMENT_WIDTH 100
@@ -92,17 +93,6 @@ static char *next_line(char *to, int size, void *context) {
     return to;
 }
 
-/* A path that was saved in a legacy code page would name another file. */
-static bool check_encoding(const char *value, qof_error *error) {
-    uint32_t character;
-    for (size_t len; *value; value += len) {
-        len = qof_utf8_next((qof_bytes){(const uint8_t *)value, strnlen(value, 4)}, &character);
-        if (!len)
-            return qof_fail(error, QOF_MALFORMED, "the value is not UTF-8: save the file as UTF-8");
-    }
-    return true;
-}
-
 /* Names are unique, so a key counts in any section: a line added at the end of the file does what it says. */
 static bool apply(config *c, const char *name, qof_error *error) {
     const qof_setting *setting = qof_setting_find(name);
@@ -114,7 +104,11 @@ static bool apply(config *c, const char *name, qof_error *error) {
         return qof_fail(error, QOF_MALFORMED, "%s is set on line %d already", setting->name, *set_at);
     *set_at = c->line;
     const char *value = bare_value(c->value, error);
-    return (value && check_encoding(value, error) && qof_setting_parse(setting, c->settings, value, error)) ||
+    /* A path that was saved in a legacy code page would name another file. */
+    if (value && !qof_is_utf8(value))
+        return qof_fail(error, QOF_MALFORMED, "%s: the value is not UTF-8: save the file as UTF-8",
+                        setting->name);
+    return (value && qof_setting_parse(setting, c->settings, value, error)) ||
            qof_explain(error, "%s", setting->name);
 }
 

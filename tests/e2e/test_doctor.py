@@ -140,14 +140,23 @@ def test_only_the_ports_that_a_daemon_opens_must_be_free(lab, qofd, tmp_path):
     assert not troubles(qofd("doctor", "--home", home))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_file_that_cometbft_cannot_read_fails_and_is_still_checked(site, encoding):
+@pytest.mark.parametrize(
+    ("encoding", "newline", "cause"),
+    [
+        ("utf-8-sig", "\n", "byte-order mark"),
+        ("utf-16", "\n", "UTF-16"),
+        ("cp1252", "\n", "not UTF-8"),
+        ("utf-8", "\r", "a CR with no LF"),
+        ("utf-8", "\r\n", None),
+    ],
+)
+def test_a_file_that_cometbft_cannot_read_fails_and_is_still_checked(site, encoding, newline, cause):
     edit_toml(site.config, {"abci": "grpc"})
-    site.config.write_text(site.config.read_text(), encoding=encoding)
+    site.config.write_text(site.config.read_text() + "# café\n", encoding=encoding, newline=newline)
     command = [install.cometbft(install.DEFAULT_COMETBFT), "show-node-id", "--home", site.cometbft]
-    assert subprocess.run(command, capture_output=True, check=False).returncode != 0
-    unreadable, grpc = troubles(site.doctor(1))
-    assert "save it as UTF-8" in unreadable
+    assert (subprocess.run(command, capture_output=True, check=False).returncode != 0) == bool(cause)
+    *unreadable, grpc = troubles(site.doctor(1))
+    assert [cause in each and "save it as UTF-8" in each for each in unreadable] == [True] * bool(cause)
     assert "grpc" in grpc
 
 
