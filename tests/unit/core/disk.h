@@ -1,0 +1,26 @@
+/* A qof_disk in memory, whose syncs end when the test says so. All zeros is an empty one. */
+#ifndef QOF_TESTS_CORE_DISK_H
+#define QOF_TESTS_CORE_DISK_H
+
+#include <qof/internal/deque.h>
+
+#include "qof/core/host.h"
+
+typedef struct memory_disk {
+    struct disk_table {
+        struct disk_row *rows; /* by rising key */
+        size_t count;
+    } tables[QOF_TABLE_COUNT];
+    qof_deque writes;
+    bool syncing;
+    size_t in_sync; /* how many of the writes belong to that sync */
+} memory_disk;
+
+qof_disk disk_open(memory_disk *disk);
+void disk_finish_sync(memory_disk *disk);
+/* Loses all that no finished sync holds. */
+void disk_crash(memory_disk *disk);
+/* Loses everything. */
+void disk_wipe(memory_disk *disk);
+
+#endif

@@ -1,0 +1,136 @@
+/* Slow disks, crashes, long absences and lost disks. */
+#include "tests/unit/core/stage.h"
+
+static size_t count_promises(const stage *s, unsigned member) {
+    const message_kind kinds[] = {KIND(BATCH),    KIND(ECHO), KIND(CLOCK),
+                                  KIND(PROPOSAL), KIND(VOTE), KIND(TIMEOUT)};
+    size_t count = 0;
+    for (size_t i = 0; i < QOF_COUNT(kinds); i++)
+        count += count_sent(s, member, kinds[i]);
+    return count;
+}
+
+static void only_the_relay_leaves_before_the_disk_has_it(void **state) {
+    stage *s = *state;
+    start(s, EVERYONE & ~qof_only(3));
+    run_until_silent(s);
+    size_t before = count_promises(s, 1);
+    s->actors[1].disk_hangs = true;
+    submit(s, 1, "a");
+    run_for(s, QOF_MS);
+    assert_int_equal(count_sent(s, 1, KIND(RELAY)), 2);
+
+    run_for(s, 5 * QOF_SECOND);
+    assert_int_equal(count_promises(s, 1), before);
+    assert_false(lookup(s, 1, "a").durable);
+
+    s->actors[1].disk_hangs = false;
+    run_until_silent(s);
+    assert_logs(s, EVERYONE & ~qof_only(3), "a");
+}
+
+static void what_was_called_durable_is_ordered_though_nobody_else_had_it(void **state) {
+    stage *s = *state;
+    start(s, qof_only(0));
+    submit(s, 0, "kept");
+    run_for(s, 100 * QOF_MS);
+    submit(s, 0, "lost");
+    assert_true(lookup(s, 0, "kept").durable);
+    assert_false(lookup(s, 0, "lost").durable);
+    crash(s, qof_only(0));
+
+    start(s, EVERYONE);
+    run_until_silent(s);
+    assert_logs(s, EVERYONE, "kept");
+}
+
+static void all_may_crash_at_any_moment_of_a_round(void **state) {
+    stage *s = *state;
+    start(s, EVERYONE);
+    qof_buf expected = {0};
+    bool was_certified = false;
+    /* Each transaction gets a millisecond further, until one is through before the crash. */
+    for (unsigned i = 0; !was_certified; i++) {
+        submit_many(s, i % MEMBERS, i, i + 1);
+        qof_buf_printf(&expected, "%st%u", i ? " " : "", i);
+        run_for(s, (2 + i) * QOF_MS);
+        was_certified = status_of(s, 0).log_certified > i;
+        crash(s, EVERYONE);
+        start(s, EVERYONE);
+        run_until_silent(s);
+        assert_logs(s, EVERYONE, (const char *)expected.data);
+    }
+    qof_buf_free(&expected);
+}
+
+/* The others order `count` transactions without member 3, and prune most of them. */
+static void leave_member_3_behind(stage *s, uint32_t window, unsigned count) {
+    set_window(s, window);
+    s->limits.retention_entries = 1;
+    start(s, EVERYONE);
+    run_until_silent(s);
+    crash(s, qof_only(3));
+    submit_many(s, 0, 0, count);
+    run_until_silent(s);
+    assert_true(status_of(s, 0).log_first > 0);
+}
+
+/* It is needed for the quorum once member 0 is gone. */
+static void assert_member_3_takes_part(stage *s, uint64_t position) {
+    crash(s, qof_only(0));
+    assert_int_equal(submit(s, 3, "back"), QOF_ADMITTED);
+    run_until_silent(s);
+    for (unsigned i = 1; i < MEMBERS; i++)
+        assert_string_equal(log_from(s, i, position), "back");
+}
+
+static void a_member_that_missed_pruned_history_takes_a_checkpoint(void **state) {
+    stage *s = *state;
+    leave_member_3_behind(s, 64, 200);
+    start(s, qof_only(3));
+    run_until_silent(s);
+    assert_int_equal(s->actors[3].events[QOF_EVENT_RESTORED], 1);
+    assert_int_equal(submit(s, 3, "t150"), QOF_REPEAT_COMMITTED);
+    assert_member_3_takes_part(s, 200);
+}
+
+static bool is_request_to_rejoin(const letter *sent) {
+    return sent->message->kind_case == KIND(REJOIN);
+}
+
+static void a_member_that_lost_its_disk_is_mute_until_its_return_is_decided(void **state) {
+    stage *s = *state;
+    start(s, EVERYONE);
+    submit(s, 3, "a");
+    run_until_silent(s);
+    crash(s, qof_only(3));
+    size_t before = count_promises(s, 3);
+
+    s->loses = is_request_to_rejoin;
+    start_with_lost_disk(s, 3);
+    submit(s, 0, "b");
+    run_for(s, 5 * QOF_SECOND);
+    assert_logs(s, EVERYONE, "a b");
+    assert_int_equal(submit(s, 3, "c"), QOF_REFUSED_NOT_READY);
+    assert_int_equal(count_promises(s, 3), before);
+
+    /* A plain restart does not end that. */
+    crash(s, qof_only(3));
+    s->loses = NULL;
+    start(s, qof_only(3));
+    assert_true(status_of(s, 3).rejoining);
+    run_until_silent(s);
+    assert_int_equal(status_of(s, 1).members[3].incarnation, 1);
+    assert_member_3_takes_part(s, 2);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        STORY(only_the_relay_leaves_before_the_disk_has_it),
+        STORY(what_was_called_durable_is_ordered_though_nobody_else_had_it),
+        STORY(all_may_crash_at_any_moment_of_a_round),
+        STORY(a_member_that_missed_pruned_history_takes_a_checkpoint),
+        STORY(a_member_that_lost_its_disk_is_mute_until_its_return_is_decided),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
