@@ -22,8 +22,11 @@ static void tally(cmd_audit *audit, uint64_t height_before) {
     for (size_t i = 0; i < verifier->last.count; i++) {
         const qof_entry *entry = &verifier->last.entries[i];
         audit->sets += audit->entries++ == 0 || entry->set != audit->last_set;
-        audit->by_id += !entry->tx;
         audit->last_set = entry->set;
+        if (!entry->tx && (audit->by_id++ == 0 || entry->size < audit->least_by_id_size)) {
+            audit->least_by_id_size = entry->size;
+            audit->least_by_id_position = verifier->last.start + i;
+        }
     }
 }
 
@@ -119,7 +122,10 @@ static void report(const cmd_audit *audit) {
     }
     if (audit->by_id) {
         print_count("Not run: ", audit->by_id, "entry", "entries");
-        puts(" carried by hash alone, as too large for a block.");
+        printf(" carried by hash alone. The smallest is at position %" PRIu64, audit->least_by_id_position);
+        print_count(": check that no block of this chain has room for its ", audit->least_by_id_size, "byte",
+                    "bytes");
+        puts(".");
     }
 }
 

@@ -1,12 +1,12 @@
 /* libqof: checks that transactions are in the order that a committee certified.
  *
- * It needs the committee file and nothing else: it opens no file and no socket. Give a verifier consecutive
- * pages of the log, or consecutive blocks of a chain. It checks the proof of each, and that each begins
- * exactly where the one before it ended. The first may begin anywhere: its entries say where.
+ * It needs the committee file and nothing else, and the caller does all reading and fetching. Give a verifier
+ * consecutive pages of the log, or consecutive blocks of a chain. It checks the proof of each, and that each
+ * begins exactly where the one before it ended. The first may begin anywhere: its entries say where.
  *
  * Input may be hostile. Memory use is proportional to its size, and running out of memory ends the process.
- * No pointer to the input is kept. One thread at a time may use a verifier; different verifiers share
- * nothing. */
+ * No pointer to the input is kept. A pointer may be NULL only if it is to nothing, as with a count of 0. One
+ * thread at a time may use a verifier; different verifiers share nothing. */
 #ifndef QOF_VERIFY_H
 #define QOF_VERIFY_H
 
@@ -32,9 +32,10 @@ void qof_verifier_free(qof_verifier *verifier);
 /* Each of these two checks the next input. A failure leaves the verifier where it was, but with no entries,
  * so the same stretch can be tried again from another source.
  *
- * A block is checked for its order only. That it is part of the chain is for CometBFT's light client to say.
- * Heights must rise. Empty blocks may be left out, and one below the committee's start_height passes with no
- * entries. */
+ * A block is checked for its order only. That it is part of the chain, at that height, is for CometBFT's
+ * light client to say. Heights must rise, and empty blocks may be left out. A block below the committee's
+ * start_height passes with no entries. After one at or below that height, the log must begin at position 0.
+ */
 
 /* Takes one answer to qofd's GET /v1/log, or to CometBFT's /block. */
 bool qof_verify_json(qof_verifier *verifier, const void *json, size_t len, qof_error *error);
@@ -42,7 +43,8 @@ bool qof_verify_json(qof_verifier *verifier, const void *json, size_t len, qof_e
 bool qof_verify_block(qof_verifier *verifier, uint64_t height, const void *const *txs, const size_t *sizes,
                       size_t count, qof_error *error);
 
-/* The entries of the last input, in the order in which they must run. `index` is below their count. */
+/* The entries of the last input, in the order in which they must run. An `index` that is not below
+ * their count ends the process. */
 size_t qof_verified_count(const qof_verifier *verifier);
 uint64_t qof_verified_position(const qof_verifier *verifier, size_t index);
 /* Entries with the same number form a set. The numbers never fall. */

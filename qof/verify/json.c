@@ -2,15 +2,12 @@
 
 #include <limits.h>
 #include <openssl/evp.h>
-#include <sodium.h>
 
 #include "qof/verify/text.h"
 
 static void blame(qof_error *error, const char *untrusted) {
-    qof_buf line = {0};
-    qof_text_escape(&line, qof_bytes_of_text(untrusted));
-    qof_error_set(error, QOF_MALFORMED, "%s", (const char *)line.data);
-    qof_buf_free(&line);
+    qof_error_set(error, QOF_MALFORMED, "%s", untrusted);
+    qof_error_escape(error);
 }
 
 void qof_json_blame(const json_error_t *cause, qof_error *error) {
@@ -40,6 +37,21 @@ json_t *qof_json_parse(qof_bytes text, qof_error *error) {
     return value;
 }
 
+bool qof_json_plain_keys(const json_t *object, qof_error *error) {
+    json_t *fields = (json_t *)object; /* jansson has no iterator for a const object */
+    for (void *at = json_object_iter(fields); at; at = json_object_iter_next(fields, at)) {
+        const char *key = json_object_iter_key(at);
+        for (const uint8_t *c = (const uint8_t *)key; *c; c++) {
+            if (*c >= 0x80 || (*c >= 'A' && *c <= 'Z')) {
+                qof_error_set(error, QOF_MALFORMED, "the key \"%.80s\" is not in lower-case ASCII", key);
+                qof_error_escape(error);
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
 bool qof_json_number(const json_t *object, const char *key, uint64_t *value, qof_error *error) {
     const json_t *field = json_object_get(object, key);
     if (!json_is_integer(field) || json_integer_value(field) < 0)
@@ -66,15 +78,8 @@ bool qof_json_hex(const json_t *object, const char *key, void *to, size_t len, q
 }
 
 bool qof_json_base64(const json_t *value, qof_buf *out) {
-    if (!json_is_string(value))
-        return false;
-    size_t digits = json_string_length(value);
-    size_t len;
-    if (sodium_base642bin(qof_buf_reserve(out, digits), digits, json_string_value(value), digits, NULL, &len,
-                          NULL, sodium_base64_VARIANT_ORIGINAL) != 0)
-        return false;
-    out->len += len;
-    return true;
+    return json_is_string(value) &&
+           qof_base64_decode(json_string_value(value), json_string_length(value), out);
 }
 
 /* Pages are written on the event loop, and libsodium's constant-time encoder is slow. */

@@ -17,6 +17,10 @@ void qof_json_blame(const json_error_t *cause, qof_error *error);
 /* Fails with the server's own words if the answer is an error, of qofd or of JSON-RPC. */
 bool qof_json_no_error(const json_t *answer, qof_error *error);
 
+/* Fails if a key has a capital, or is not ASCII. Go's reader folds case, so it would take an unchecked "TX"
+ * for the "tx" that was checked. */
+bool qof_json_plain_keys(const json_t *object, qof_error *error);
+
 bool qof_json_number(const json_t *object, const char *key, uint64_t *value, qof_error *error);
 /* A number in a string, as CometBFT writes them. */
 bool qof_json_decimal(const json_t *object, const char *key, uint64_t *value, qof_error *error);

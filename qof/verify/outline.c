@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "qof/verify/bounds.h"
+
 #define OUTLINE_VERSION 1
 #define MAX_VARINT_BYTES ((size_t)10)
 
@@ -136,10 +138,8 @@ static bool read_counts(parser *p, size_t tx_count) {
     if (count - by_id != tx_count)
         return qof_fail(p->error, QOF_UNPROVEN, "it is for %" PRIu64 " transactions, but %zu follow it",
                         count - by_id, tx_count);
-    if (tail >= p->committee->certify_every)
-        return qof_fail(p->error, QOF_TOO_LARGE,
-                        "its tail has %" PRIu64 " entries, but the log is certified every %" PRIu32, tail,
-                        p->committee->certify_every);
+    if (!qof_tail_in_bounds(p->committee, tail, p->error))
+        return false;
     if (count + tail > UINT64_MAX - p->stretch->start)
         return qof_fail(p->error, QOF_MALFORMED, "it ends beyond the last position");
     p->by_id = by_id;
@@ -179,14 +179,9 @@ static bool read_sets(parser *p) {
 }
 
 static bool set_size(const parser *p, qof_entry *entry, uint64_t size) {
-    if (size == 0 || size > p->committee->max_tx_bytes)
-        return qof_fail(p->error, QOF_MALFORMED,
-                        "the entry at position %" PRIu64 " has %" PRIu64
-                        " bytes, but the committee orders from 1 to %" PRIu32,
-                        p->stretch->start + (uint64_t)(entry - p->stretch->entries), size,
-                        p->committee->max_tx_bytes);
-    entry->size = (uint32_t)size;
-    return true;
+    return qof_entry_set_size(p->committee, entry, size, p->error) ||
+           qof_explain(p->error, "position %" PRIu64,
+                       p->stretch->start + (uint64_t)(entry - p->stretch->entries));
 }
 
 static bool read_id(parser *p, qof_entry *entry) {

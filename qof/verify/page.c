@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "qof/verify/bounds.h"
 #include "qof/verify/json.h"
 
 #define PAGE_VERSION 1
@@ -52,10 +53,10 @@ void qof_page_encode(const qof_committee *committee, const qof_stretch *stretch,
 }
 
 /* Leaves `tx` unset: the storage may yet move. */
-static bool read_entry(const json_t *item, uint64_t position, qof_entry *entry, qof_buf *storage,
-                       qof_error *error) {
+static bool read_entry(const qof_committee *committee, const json_t *item, uint64_t position,
+                       qof_entry *entry, qof_buf *storage, qof_error *error) {
     uint64_t claimed;
-    if (!qof_json_number(item, "position", &claimed, error) ||
+    if (!qof_json_plain_keys(item, error) || !qof_json_number(item, "position", &claimed, error) ||
         !qof_json_number(item, "set", &entry->set, error))
         return false;
     if (claimed != position)
@@ -64,26 +65,20 @@ static bool read_entry(const json_t *item, uint64_t position, qof_entry *entry, 
     if (!qof_json_base64(json_object_get(item, "tx"), storage))
         return qof_fail(error, QOF_MALFORMED, "\"tx\" is not a base64 string");
     qof_bytes tx = {storage->data + offset, storage->len - offset};
-    if (tx.len > QOF_MAX_TX_BYTES)
-        return qof_fail(error, QOF_TOO_LARGE, "no committee orders a transaction of %zu bytes", tx.len);
-    entry->size = (uint32_t)tx.len;
     entry->id = qof_sha256(tx);
-    return true;
+    return qof_entry_set_size(committee, entry, tx.len, error);
 }
 
-static bool read_tail_entry(const json_t *item, qof_entry *entry, qof_error *error) {
+static bool read_tail_entry(const qof_committee *committee, const json_t *item, qof_entry *entry,
+                            qof_error *error) {
     uint64_t size;
-    if (!qof_json_number(item, "set", &entry->set, error) || !qof_json_number(item, "size", &size, error))
-        return false;
-    if (size > QOF_MAX_TX_BYTES)
-        return qof_fail(error, QOF_TOO_LARGE, "no committee orders a transaction of %" PRIu64 " bytes", size);
-    entry->size = (uint32_t)size;
-    return qof_json_hex(item, "hash", &entry->id, sizeof entry->id, error);
+    return qof_json_number(item, "set", &entry->set, error) && qof_json_number(item, "size", &size, error) &&
+           qof_entry_set_size(committee, entry, size, error) &&
+           qof_json_hex(item, "hash", &entry->id, sizeof entry->id, error);
 }
 
-static bool read_entries(const json_t *entries, const json_t *tail, qof_stretch *stretch, qof_error *error) {
-    if (!qof_json_number(json_array_get(entries, 0), "position", &stretch->start, error))
-        return qof_explain(error, "the first entry");
+static bool read_entries(const qof_committee *committee, const json_t *entries, const json_t *tail,
+                         qof_stretch *stretch, qof_error *error) {
     stretch->count = json_array_size(entries);
     stretch->tail = json_array_size(tail);
     size_t total = stretch->count + stretch->tail;
@@ -93,9 +88,15 @@ static bool read_entries(const json_t *entries, const json_t *tail, qof_stretch 
         uint64_t position = stretch->start + i;
         qof_entry *entry = &stretch->entries[i];
         if (i < stretch->count
-                ? !read_entry(json_array_get(entries, i), position, entry, &stretch->storage, error)
-                : !read_tail_entry(json_array_get(tail, i - stretch->count), entry, error))
+                ? !read_entry(committee, json_array_get(entries, i), position, entry, &stretch->storage,
+                              error)
+                : !read_tail_entry(committee, json_array_get(tail, i - stretch->count), entry, error))
             return qof_explain(error, "position %" PRIu64, position);
+        if (i > 0 && entry->set < entry[-1].set)
+            return qof_fail(error, QOF_MALFORMED,
+                            "the page from position %" PRIu64 ": the set falls between positions %" PRIu64
+                            " and %" PRIu64,
+                            stretch->start, position - 1, position);
     }
     const uint8_t *next = stretch->storage.data;
     for (size_t i = 0; i < stretch->count; next += stretch->entries[i++].size)
@@ -136,9 +137,11 @@ static bool read_proof(const qof_committee *committee, const json_t *proof, qof_
         return qof_fail(error, QOF_UNPROVEN, "it is from the committee %s, but the committee file is of %s",
                         qof_hash_hex(&fingerprint).text, qof_hash_hex(&committee->fingerprint).text);
     const json_t *signatures = json_object_get(proof, "signatures");
-    if (!json_is_array(signatures) || !json_is_array(json_object_get(proof, "tail")))
+    const json_t *tail = json_object_get(proof, "tail");
+    if (!json_is_array(signatures) || !json_is_array(tail))
         return qof_fail(error, QOF_MALFORMED, "\"tail\" and \"signatures\" must be arrays");
-    return qof_json_hex(proof, "start_hash", &stretch->start_hash, sizeof stretch->start_hash, error) &&
+    return qof_tail_in_bounds(committee, json_array_size(tail), error) &&
+           qof_json_hex(proof, "start_hash", &stretch->start_hash, sizeof stretch->start_hash, error) &&
            read_signatures(signatures, &stretch->certificate.signatures, error);
 }
 
@@ -152,9 +155,12 @@ bool qof_page_from_json(const qof_committee *committee, const json_t *page, qof_
                         "this is not a page of the log, with \"entries\" and \"proof\"");
     if (json_array_size(entries) == 0)
         return json_is_null(proof) || qof_fail(error, QOF_UNPROVEN, "the page has a proof, but no entries");
-    bool ok = read_entries(entries, json_object_get(proof, "tail"), stretch, error) &&
-              (read_proof(committee, proof, stretch, error) ||
-               qof_explain(error, "the proof from position %" PRIu64, stretch->start));
+    if (!qof_json_number(json_array_get(entries, 0), "position", &stretch->start, error))
+        return qof_explain(error, "the first entry");
+    /* The proof comes first: it says whether this committee's bounds are the ones that apply. */
+    bool ok = (read_proof(committee, proof, stretch, error) ||
+               qof_explain(error, "the proof from position %" PRIu64, stretch->start)) &&
+              read_entries(committee, entries, json_object_get(proof, "tail"), stretch, error);
     if (!ok)
         qof_stretch_free(stretch);
     return ok;

@@ -1,6 +1,7 @@
 #include "qof/verify/text.h"
 
 #include <ctype.h>
+#include <sodium.h>
 #include <string.h>
 
 #define MAX_COMPARED 64 /* letters of a word that qof_nearest_offer looks at */
@@ -48,6 +49,13 @@ void qof_text_escape(qof_buf *out, qof_bytes text) {
             qof_buf_printf(out, "\\x%02X", piece.data[0]);
     }
     *qof_buf_reserve(out, 1) = 0;
+}
+
+void qof_error_escape(qof_error *error) {
+    qof_buf line = {0};
+    qof_text_escape(&line, qof_bytes_of_text(error->message));
+    qof_error_set(error, error->code, "%s", (const char *)line.data);
+    qof_buf_free(&line);
 }
 
 static bool is_blank(uint32_t c) {
@@ -105,6 +113,20 @@ bool qof_text_number(const char *text, uint64_t *value) {
     if (*text)
         *value = number;
     return *text != 0;
+}
+
+bool qof_base64_decode(const char *digits, size_t count, qof_buf *out) {
+    /* Where char is signed, libsodium 1.0.18 reads every byte above 0x7F as the digit '/'. */
+    for (size_t i = 0; i < count; i++) {
+        if ((uint8_t)digits[i] >= 0x80)
+            return false;
+    }
+    size_t len;
+    if (sodium_base642bin(qof_buf_reserve(out, count), count, digits, count, NULL, &len, NULL,
+                          sodium_base64_VARIANT_ORIGINAL) != 0)
+        return false;
+    out->len += len;
+    return true;
 }
 
 static bool same_letter(char a, char b) {

@@ -18,6 +18,8 @@ bool qof_text_read(const char *path, size_t max_bytes, qof_buf *text, qof_error 
 size_t qof_utf8_next(qof_bytes text, uint32_t *character);
 /* Appends untrusted bytes as one line of valid UTF-8 that cannot steer a terminal. A NUL follows it. */
 void qof_text_escape(qof_buf *out, qof_bytes text);
+/* The same for a message that quotes its input. */
+void qof_error_escape(qof_error *error);
 /* Cuts off the spaces at both ends, no-break and zero-width ones too, in place. */
 char *qof_text_trim(char *text);
 /* Appends `text` with its words wrapped at `width` columns, each line after the first beginning with
@@ -25,6 +27,8 @@ char *qof_text_trim(char *text);
 void qof_text_wrap(qof_buf *out, const char *text, const char *indent, size_t width);
 /* Takes decimal digits and nothing else. */
 bool qof_text_number(const char *text, uint64_t *value);
+/* Appends the bytes. Takes only the one padded spelling of them, in the standard alphabet. */
+bool qof_base64_decode(const char *digits, size_t count, qof_buf *out);
 
 /* Finds the valid choice that is nearest to a mistaken word. Set `word`, offer each choice, read `best`. */
 typedef struct qof_nearest {

@@ -13,6 +13,7 @@ qof_verifier *qof_verifier_new(const void *committee_file, size_t len, qof_error
     if ((sodium_init() >= 0 || qof_fail(error, QOF_SYSTEM, "libsodium cannot start")) &&
         qof_committee_parse(&verifier->committee, (qof_bytes){committee_file, len}, error))
         return verifier;
+    qof_error_escape(error);
     free(verifier);
     return NULL;
 }
@@ -70,10 +71,8 @@ static void copy_transactions(qof_stretch *stretch) {
 static bool check_fair_block(qof_verifier *verifier, uint64_t height, const qof_bytes *txs, size_t count,
                              qof_error *error) {
     bool first = height == verifier->committee.start_height;
-    if (count == 0) {
-        verifier->anchored |= first;
+    if (count == 0)
         return true;
-    }
     if (!qof_envelope_decode(&verifier->committee, txs, count, &verifier->last, error)) {
         if (verifier->anchored)
             qof_error_prefix(error, "position %" PRIu64, verifier->position);
@@ -92,6 +91,8 @@ static bool check_block(qof_verifier *verifier, uint64_t height, const qof_bytes
                         height, verifier->height, verifier->position);
     if (height >= verifier->committee.start_height && !check_fair_block(verifier, height, txs, count, error))
         return qof_explain(error, "block %" PRIu64, height);
+    /* Only empty blocks may be left out, so from here on no entry of the log can be. */
+    verifier->anchored |= height <= verifier->committee.start_height;
     verifier->height = height;
     return true;
 }
@@ -126,10 +127,14 @@ static bool decode_transactions(const json_t *list, qof_bytes *txs, qof_buf *sto
 }
 
 static bool check_json_block(qof_verifier *verifier, const json_t *block, qof_error *error) {
-    const json_t *list = json_object_get(json_object_get(block, "data"), "txs");
+    const json_t *header = json_object_get(block, "header");
+    const json_t *data = json_object_get(block, "data");
+    const json_t *list = json_object_get(data, "txs");
     uint64_t height;
-    if (!qof_json_decimal(json_object_get(block, "header"), "height", &height, error))
+    if (!qof_json_plain_keys(header, error) || !qof_json_decimal(header, "height", &height, error))
         return qof_explain(error, "the block's header");
+    if (!qof_json_plain_keys(data, error))
+        return qof_explain(error, "block %" PRIu64, height);
     if (!json_is_array(list) && !json_is_null(list))
         return qof_fail(error, QOF_MALFORMED, "block %" PRIu64 " has no list in data.txs", height);
     qof_bytes *txs = qof_alloc(json_array_size(list), sizeof *txs);
@@ -142,26 +147,46 @@ static bool check_json_block(qof_verifier *verifier, const json_t *block, qof_er
     return ok;
 }
 
-/* People save the whole JSON-RPC answer, its result, or just the block. */
-static const json_t *find_block(const json_t *answer) {
-    static const char *const wrappers[] = {"result", "block"};
-    for (size_t i = 0; i < QOF_COUNT(wrappers); i++) {
-        if (json_object_get(answer, wrappers[i]))
-            answer = json_object_get(answer, wrappers[i]);
+/* Another reader of the same text must not find transactions in it that were not checked here. */
+static bool has_one_reading(const json_t *object, qof_error *error) {
+    static const char *const holders[] = {"entries", "result", "block", "data"};
+    const char *found = NULL;
+    for (size_t i = 0; i < QOF_COUNT(holders); i++) {
+        if (!json_object_get(object, holders[i]))
+            continue;
+        if (found)
+            return qof_fail(error, QOF_MALFORMED, "this has both \"%s\" and \"%s\", so it reads two ways",
+                            found, holders[i]);
+        found = holders[i];
     }
-    return json_object_get(answer, "header") ? answer : NULL;
+    return qof_json_plain_keys(object, error);
+}
+
+/* People save the whole JSON-RPC answer, its result, or just the block. */
+static const json_t *unwrap(const json_t *answer, qof_error *error) {
+    static const char *const wrappers[] = {"result", "block"};
+    bool ok = has_one_reading(answer, error);
+    for (size_t i = 0; ok && i < QOF_COUNT(wrappers); i++) {
+        if (json_object_get(answer, wrappers[i])) {
+            answer = json_object_get(answer, wrappers[i]);
+            ok = has_one_reading(answer, error);
+        }
+    }
+    return ok ? answer : NULL;
 }
 
 static bool check_answer(qof_verifier *verifier, const json_t *answer, qof_error *error) {
-    const json_t *block = find_block(answer);
-    bool is_page = json_object_get(answer, "entries") != NULL;
     if (!qof_json_no_error(answer, error))
         return qof_explain(error, "this is a server's error, not a page or a block");
-    /* Else another reader of the same text could trust the half that was not checked. */
-    if (is_page && block)
+    const json_t *inner = unwrap(answer, error);
+    if (!inner)
+        return false;
+    bool is_page = json_object_get(answer, "entries") != NULL;
+    bool is_block = json_object_get(inner, "header") != NULL;
+    if (is_page && is_block)
         return qof_fail(error, QOF_MALFORMED, "this is both a page and a block");
-    if (block)
-        return check_json_block(verifier, block, error);
+    if (is_block)
+        return check_json_block(verifier, inner, error);
     if (is_page)
         return qof_page_from_json(&verifier->committee, answer, &verifier->last, error) &&
                advance(verifier, error);

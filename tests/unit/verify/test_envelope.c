@@ -192,7 +192,7 @@ static void the_transactions_cannot_change(void **state) {
     txs[2] = qof_bytes_of_text("b=2");
     expect_refusal(f, "signature does not match");
     txs[2].len = 0;
-    expect_refusal(f, "position 2 has 0 bytes");
+    expect_refusal(f, "position 2: the transaction has 0 bytes");
     txs[0] = txs[1];
     txs[1] = qof_buf_bytes(&f->block.envelope);
     expect_refusal(f, "does not begin with an envelope");

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 
+#include "qof/verify/text.h"
 #include "tests/unit/verify/checks.h"
 
 typedef bool decoder(const qof_committee *committee, qof_bytes input, qof_stretch *stretch, qof_error *error);
@@ -96,7 +97,13 @@ static void a_fault_in_a_page_is_named(void **state) {
         {"\"member\":1", "\"member\":0", "signer 0 is repeated"},
         {"\"member\":1", "\"member\":4", "signer 4 is not a member"},
         {"\"member\":1", "\"member\":64", "signer 64 is not a member"},
-        {"\"size\":3", "\"size\":4294967299", "position 6: no committee orders"},
+        {"\"size\":3", "\"size\":4294967299", "position 6: the transaction has 4294967299 bytes"},
+        {"\"size\":3", "\"size\":1048577", "position 6: the transaction has 1048577 bytes"},
+        {"YT00", "", "position 3: the transaction has 0 bytes"},
+        {"YT00", "YT\xC3\xA9", "position 3: \"tx\" is not a base64 string"},
+        {"\"set\":3", "\"set\":0", "the set falls between positions 2 and 3"},
+        {"\"YT00\"", "\"YT00\",\"tX\":\"YT05\"", "position 3: the key \"tX\" is not in lower-case"},
+        {"\"set\":3", "\"set\":3,\"\\u017Fet\":4", "is not in lower-case ASCII"},
         {"{\"entries\":", "{\"entries\":[],\"was\":", "a proof, but no entries"},
         {"\"proof\":", "\"proof\":null,\"was\":", "\"version\" is missing"},
     };
@@ -111,6 +118,37 @@ static void a_fault_in_a_page_is_named(void **state) {
         assert_false(passes(log, qof_page_decode, qof_bytes_of_text(changed), &error));
         assert_says(error.message, cases[i][2]);
         free(changed);
+    }
+    qof_buf_free(&out);
+}
+
+static void a_page_and_a_packed_stretch_have_one_longest_tail(void **state) {
+    const sample_log *log = *state;
+    qof_stretch stretch = sample_stretch(log, 0, 8);
+    for (stretch.tail = 3; stretch.tail <= 4; stretch.tail++) {
+        qof_buf page = {0};
+        qof_buf packed = {0};
+        qof_error error;
+        stretch.count = 8 - stretch.tail;
+        qof_page_encode(&log->committee, &stretch, &page);
+        qof_stretch_pack(&log->committee, &stretch, &packed);
+        bool allowed = stretch.tail < log->committee.certify_every;
+        assert_int_equal(passes(log, qof_page_decode, qof_buf_bytes(&page), &error), allowed);
+        assert_int_equal(passes(log, qof_stretch_unpack, qof_buf_bytes(&packed), &error), allowed);
+        qof_buf_free(&page);
+        qof_buf_free(&packed);
+    }
+    qof_stretch_free(&stretch);
+}
+
+static void base64_has_64_digits(void **state) {
+    (void)state;
+    static const char alphabet[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    qof_buf out = {0};
+    for (int byte = 0; byte < 256; byte++) {
+        const char digits[] = {'A', (char)byte, 'A', 'A'};
+        bool is_digit = memchr(alphabet, byte, sizeof alphabet - 1) != NULL;
+        assert_int_equal(qof_base64_decode(digits, sizeof digits, &out), is_digit);
     }
     qof_buf_free(&out);
 }
@@ -132,6 +170,8 @@ int main(void) {
         cmocka_unit_test(no_bit_of_a_packed_stretch_can_change),
         cmocka_unit_test(no_character_of_a_page_can_change),
         cmocka_unit_test(a_fault_in_a_page_is_named),
+        cmocka_unit_test(a_page_and_a_packed_stretch_have_one_longest_tail),
+        cmocka_unit_test(base64_has_64_digits),
     };
     return cmocka_run_group_tests(tests, set_up, tear_down);
 }

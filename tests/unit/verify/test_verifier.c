@@ -131,11 +131,48 @@ static void the_log_starts_with_the_first_fair_block(void **state) {
     assert_true(text(f, "{\"header\":{\"height\":\"9\"},\"data\":{\"txs\":[\"YT0x\"]}}"));
     assert_int_equal(qof_verified_count(f->verifier), 0);
     expect_refusal(f, text(f, "{\"header\":{\"height\":\"10\"},\"data\":{\"txs\":[\"YT0x\"]}}"),
-                   "block 10: the block does not begin with an envelope");
+                   "block 10: position 0: the block does not begin with an envelope");
     expect_refusal(f, block(f, 10, 1, 2), "position 0 is missing");
     assert_true(text(f, "{\"result\":{\"block\":{\"header\":{\"height\":\"10\"},\"data\":{\"txs\":[]}}}}"));
     expect_refusal(f, block(f, 11, 1, 2), "position 0 is missing");
     assert_true(block(f, 11, 0, 2));
+}
+
+static void leaving_out_the_first_fair_block_hides_no_entry(void **state) {
+    fixture *f = *state;
+    renew(f, 10);
+    assert_true(qof_verify_block(f->verifier, 9, NULL, NULL, 0, &f->error));
+    expect_refusal(f, block(f, 11, 1, 2), "position 0 is missing");
+    assert_true(block(f, 11, 0, 2));
+}
+
+#define EMPTY_BLOCK "\"header\":{\"height\":\"3\"},\"data\":{\"txs\":[]}"
+#define UNCHECKED "{\"txs\":[\"YT0x\"]}"
+
+static void no_transaction_hides_beside_those_that_are_checked(void **state) {
+    static const char *const cases[][2] = {
+        {"{\"result\":{\"block\":{" EMPTY_BLOCK "}},\"data\":" UNCHECKED "}", "reads two ways"},
+        {"{\"result\":{\"block\":{" EMPTY_BLOCK "},\"data\":" UNCHECKED "}}", "reads two ways"},
+        {"{\"result\":{" EMPTY_BLOCK "},\"block\":{\"data\":" UNCHECKED "}}", "reads two ways"},
+        {"{\"entries\":[],\"proof\":null,\"result\":{\"block\":{\"data\":" UNCHECKED "}}}", "reads two ways"},
+        {"{\"entries\":[],\"proof\":null,\"Entries\":[{\"tx\":\"YT0x\"}]}", "\"Entries\" is not in lower"},
+        {"{\"block\":{" EMPTY_BLOCK ",\"Data\":" UNCHECKED "}}", "\"Data\" is not in lower"},
+        {"{\"header\":{\"height\":\"3\"},\"data\":{\"txs\":[],\"TXS\":[\"YT0x\"]}}",
+         "\"TXS\" is not in lower"},
+        {"{\"header\":{\"height\":\"3\",\"Height\":\"4\"},\"data\":{\"txs\":[]}}",
+         "\"Height\" is not in lower"},
+    };
+    fixture *f = *state;
+    for (size_t i = 0; i < QOF_COUNT(cases); i++)
+        expect_refusal(f, text(f, cases[i][0]), cases[i][1]);
+    assert_true(text(f, "{\"result\":{\"block\":{" EMPTY_BLOCK ",\"evidence\":{\"Timestamp\":0}}}}"));
+}
+
+static void a_fault_in_the_committee_file_takes_one_line(void **state) {
+    fixture *f = *state;
+    const char *file = "{\"two\\nlines\":1}";
+    assert_null(qof_verifier_new(file, strlen(file), &f->error));
+    assert_says(f->error.message, "two\\x0Alines");
 }
 
 static void what_is_not_a_page_or_a_block_is_named(void **state) {
@@ -158,6 +195,10 @@ int main(void) {
         cmocka_unit_test_setup_teardown(two_signed_logs_do_not_join, set_up, tear_down),
         cmocka_unit_test_setup_teardown(another_chain_of_the_same_members_is_refused, set_up, tear_down),
         cmocka_unit_test_setup_teardown(the_log_starts_with_the_first_fair_block, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(leaving_out_the_first_fair_block_hides_no_entry, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(no_transaction_hides_beside_those_that_are_checked, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(a_fault_in_the_committee_file_takes_one_line, set_up, tear_down),
         cmocka_unit_test_setup_teardown(what_is_not_a_page_or_a_block_is_named, set_up, tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
