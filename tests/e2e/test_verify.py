@@ -1,17 +1,20 @@
-"""`qofd verify` and libqof, on what real daemons and a real chain answer."""
+"""`qofd verify`, libqof and the second verifier, on what real daemons and a real chain answer."""
 
 import base64
 import copy
 import json
 import re
 import subprocess
+import sys
+from types import SimpleNamespace
 
 import pytest
 
-from support import ROOT, BlockReader, wait_for
+from support import ROOT, BlockReader, second_verifier, wait_for
 from support.chain import committed, numbered, send_in_order
 
-TXS = [*numbered("key", 11), bytes(range(256))]
+SLASHES = b"\xff" * 3  # "////" in base64
+TXS = [*numbered("key", 11), SLASHES + bytes(range(256))]
 PAGE_LIMIT = 5
 
 
@@ -62,7 +65,18 @@ def changed_pages(page):
     def sign_alone(_, proof):
         proof["signatures"] = [proof["signatures"][i]]
 
+    def alter_tail(field):
+        def change(_, proof):
+            value = proof["tail"][i][field]
+            proof["tail"][i][field] = flip_hex(value) if field == "hash" else value + 1
+
+        return change
+
+    def shorten_tail(_, proof):
+        del proof["tail"][i]
+
     for items, changes in (
+        (page["proof"]["tail"], (*map(alter_tail, ("set", "size", "hash")), shorten_tail)),
         (page["entries"], (alter, swap, move_boundary, drop)),
         (page["proof"]["signatures"], (forge, repeat_signer, sign_alone)),
     ):
@@ -70,19 +84,63 @@ def changed_pages(page):
             yield from map(variant, changes)
 
 
+def changed_envelopes(envelope):
+    """Yields the envelope with the lowest bit of each byte flipped, and a byte short, and a byte long."""
+    data = base64.b64decode(envelope)
+    yield from (flip_base64(envelope, at) for at in range(len(data)))
+    yield from (base64.b64encode(changed).decode() for changed in (data[:-1], data + b"\0"))
+
+
+def block_answer(height, txs):
+    data = {"txs": [base64.b64encode(tx).decode() for tx in txs]}
+    return {"result": {"block": {"header": {"height": str(height)}, "data": data}}}
+
+
 class Source:
     """A committee, and the answers that were saved from it."""
 
     def __init__(self, qofd, net, answers):
         self.qofd, self.net, self.answers = qofd, net, answers
+        self.committee = second_verifier.read_committee(json.loads(net.committee_file.read_text()))
 
     def verify(self, *args, **options):
         return self.qofd("verify", "--committee", self.net.committee_file, *args, **options)
 
+    def second_opinion(self, answers):
+        log = second_verifier.Log(self.committee)
+        for answer in answers:
+            log.add_answer(answer)
+        return log
+
+    def accepted(self, *answers):
+        """The transactions, once the two verifiers agree on their positions and their number of sets."""
+        log = self.second_opinion(answers)
+        count, sets = len(log.entries), len({entry.set for entry in log.entries})
+        summary = rf"Verified positions {log.end - count} to {log.end - 1}: {count} entr\w+ in {sets} set"
+        assert re.match(summary, self.verify("-", input=json.dumps(answers)).stdout)
+        return [entry.tx for entry in log.entries]
+
     def refusal(self, *answers):
+        """What qofd says."""
+        with pytest.raises(second_verifier.FaultError):
+            self.second_opinion(answers)
         result = self.verify("-", input=json.dumps(answers), status=1)
         assert result.stdout == ""
         return result.stderr
+
+
+@pytest.fixture(scope="module")
+def documented(qofd, tmp_path_factory):
+    """The committee and the page of docs/formats.md, with its other test vectors by name."""
+    text = (ROOT / "docs/formats.md").read_text()
+    committee, page = re.findall(r"```json\n(.*?)```", text, re.DOTALL)
+    path = tmp_path_factory.mktemp("documented") / "committee.json"
+    path.write_text(committee)
+    source = Source(qofd, SimpleNamespace(committee_file=path), [json.loads(page)])
+    listings = "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL))
+    values = re.findall(r"^(\S+) += (.*(?:\n +.*)*)", listings, re.MULTILINE)
+    source.vectors = {name: bytes.fromhex(digits) for name, digits in values}
+    return source
 
 
 @pytest.fixture(scope="module")
@@ -112,8 +170,101 @@ def chain(qofd, module_lab):
     return Source(qofd, net, [node.rpc.get(f"/block?height={height}").json() for height in reader.blocks])
 
 
+def test_the_documented_vectors(documented):
+    committee, vectors = documented.committee, dict(documented.vectors)
+    entries = list(map(second_verifier.Entry.of, (0, 1, 1, 3), (b"a=1", b"b=2", b"c=3", b"a=4")))
+    assert vectors.pop("fingerprint") == committee.fingerprint
+    log_hash = second_verifier.EMPTY_LOG_HASH
+    for position, entry in enumerate(entries):
+        log_hash = second_verifier.next_hash(log_hash, entry)
+        assert vectors.pop(f"id[{position}]") == entry.id
+        assert vectors.pop(f"H[{position + 1}]") == log_hash
+    assert vectors.pop("subject[4]") == second_verifier.subject(4, log_hash)
+    signatures = [(member, vectors.pop(f"signature[{member}]")) for member in (0, 1)]
+    second_verifier.check_certificate(committee, 4, log_hash, signatures)
+
+    assert documented.accepted(*documented.answers) == [b"b=2", b"c=3"]
+    assert documented.accepted(block_answer(2, [vectors.pop("envelope"), b"b=2", b"c=3"])) == [b"b=2", b"c=3"]
+    by_id = block_answer(2, [vectors.pop("envelope_by_id"), b"b=2", b"a=4"])
+    assert documented.accepted(by_id) == [b"b=2", None, b"a=4"]
+    report = documented.verify("-", input=json.dumps(by_id)).stdout
+    assert re.search("Not run: 1 entry .* position 2: .* 3 bytes", report)
+    packed = second_verifier.decode_packed(committee, vectors.pop("packed"))
+    assert packed == second_verifier.decode_page(committee, *documented.answers)
+    assert not vectors, "the page has vectors that are not checked"
+
+
+@pytest.mark.sanitized
+def test_no_part_of_a_documented_proof_can_change(documented):
+    """Unlike a real proof, these are sure to have a tail, a set of two, and an entry by id."""
+    for changed in changed_pages(*documented.answers):
+        documented.refusal(changed)
+    for name, last in (("envelope", b"c=3"), ("envelope_by_id", b"a=4")):
+        answer = block_answer(2, [documented.vectors[name], b"b=2", last])
+        txs = answer["result"]["block"]["data"]["txs"]
+        for envelope in changed_envelopes(txs[0]):
+            txs[0] = envelope
+            documented.refusal(answer)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "passes"),
+    [
+        ('"AE6034FD', '"0xae6034fd', True),
+        ('"AE6034FD', '"0XAE6034fd', True),
+        ('"AE6034FD', '" AE6034FD', False),
+        ('"entries"', '"note": {"Any": 1.5}, "error": null, "entries"', True),
+        ('"entries"', '"error": "late", "entries"', False),
+        ('"entries"', '"header": {}, "entries"', False),
+        ('"entries"', '"block": {}, "entries"', False),
+        ('"entries"', '"Entries": [], "entries"', False),
+        ('"Yj0y"', '"Yj0y", "TX": "Yj05"', False),
+        ('"Yj0y"', '"Yj0y\\n"', False),
+        ('"Yj0y"', '"Yj0y===="', False),
+        ('"position": 1', '"position": 1.0', False),
+        ('"position": 1', '"position": "1"', False),
+        ('"version": 1', '"version": true', False),
+        ('"member": 1', '"member": 257', False),
+        ('"size": 3', '"size": 4294967299', False),
+    ],
+)
+def test_both_verifiers_read_a_page_alike(documented, old, new, passes):
+    text = json.dumps(*documented.answers)
+    assert text.count(old) == 1
+    page = json.loads(text.replace(old, new))
+    if passes:
+        assert documented.accepted(page) == [b"b=2", b"c=3"]
+    else:
+        documented.refusal(page)
+
+
+@pytest.mark.sanitized
+def test_only_base64_spells_a_transaction(service):
+    page = copy.deepcopy(service.answers[-1])
+    assert service.accepted(page)[-1].startswith(SLASHES)
+    page["entries"][-1]["tx"] = page["entries"][-1]["tx"].replace("////", "éé", 1)
+    assert 'position 11: "tx" is not a base64 string' in service.refusal(page)
+
+
+def test_the_second_verifier_as_a_script(service, chain, tmp_path):
+    def run(source, *answers):
+        files = [source.net.committee_file, save(tmp_path / "answers.json", *answers)]
+        command = [sys.executable, second_verifier.__file__, *files]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        return result.returncode, result.stdout + result.stderr
+
+    for source in (service, chain):
+        assert run(source, *source.answers) == (0, "verified 12 entries, up to position 12\n")
+    status, output = run(service, service.answers[0], next(changed_pages(service.answers[1])))
+    assert status == 1
+    assert "at position 5: " in output
+
+
 @pytest.mark.sanitized
 def test_pages_from_different_members_join_up(service, tmp_path):
+    assert service.accepted(*service.answers) == TXS
+    service.refusal(service.answers[0], service.answers[2])
+    service.refusal(service.answers[1], service.answers[0])
     files = [save(tmp_path / f"{i}.json", page) for i, page in enumerate(service.answers)]
     assert "Verified positions 0 to 11: 12 entries" in service.verify(*files).stdout
     assert "Verified positions 5 to 11" in service.verify(*files[1:]).stdout
@@ -151,6 +302,7 @@ def test_bad_input_is_named(service, chain, tmp_path):
 
 def test_saved_blocks_join_up(chain, tmp_path):
     first, second, *rest = chain.answers
+    assert chain.accepted(*chain.answers) == TXS
     assert "Verified positions 0 to 11" in chain.verify(save(tmp_path / "all.json", *chain.answers)).stdout
     assert "is missing" in chain.refusal(first, *rest)
     assert "out of order" in chain.refusal(second, first)
@@ -158,14 +310,22 @@ def test_saved_blocks_join_up(chain, tmp_path):
 
 @pytest.mark.sanitized
 def test_any_one_change_to_a_block_is_refused(chain):
-    block = max(chain.answers, key=lambda answer: len(answer["result"]["block"]["data"]["txs"]))
-    block = copy.deepcopy(block)["result"]["block"]
+    answer = max(chain.answers, key=lambda answer: len(answer["result"]["block"]["data"]["txs"]))
+    answer = copy.deepcopy(answer)
+    chain.accepted(answer)
+    block = answer["result"]["block"]
     txs = block["data"]["txs"]
-    variants = [[*txs, txs[-1]], txs[::-1]]
+    variants = [[*txs, txs[-1]], txs[::-1], *([changed, *txs[1:]] for changed in changed_envelopes(txs[0]))]
     for i, tx in enumerate(txs):
         variants += [txs[:i] + txs[i + 1 :], [*txs[:i], flip_base64(tx), *txs[i + 1 :]]]
     for block["data"]["txs"] in variants:
-        assert f"block {block['header']['height']}: " in chain.refusal(block)
+        assert f"block {block['header']['height']}: " in chain.refusal(answer)
+
+
+def test_a_block_passes_without_its_wrappers(chain):
+    result = chain.answers[0]["result"]
+    for inner in (result, result["block"]):
+        assert "Verified positions 0 to" in chain.verify("-", input=json.dumps(inner)).stdout
 
 
 @pytest.mark.sanitized

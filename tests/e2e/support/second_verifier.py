@@ -2,8 +2,8 @@
 
     second_verifier.py COMMITTEE FILE...
 
-Each FILE holds answers of /v1/log, or of CometBFT's /block, one after another and in order. Exits 1 at the first
-fault, naming the position at which the faulty stretch starts, or the faulty entry's if that can be known.
+Each FILE holds answers of /v1/log, or of CometBFT's /block, one after another and in order. Exits 1 at the
+first fault, naming the position at which the faulty stretch starts.
 """
 
 import argparse
@@ -69,8 +69,26 @@ def json_values(data: bytes) -> Iterator[Any]:
 
 
 def field(parent: Any, name: str, kind: type) -> Any:
-    require(type(parent) is dict and type(parent.get(name)) is kind, f"{name} is missing, or not a {kind.__name__}")
+    require(
+        type(parent) is dict and type(parent.get(name)) is kind,
+        f"{name} is missing, or not a {kind.__name__}",
+    )
     return parent[name]
+
+
+def check_keys(parent: Any) -> None:
+    require(type(parent) is dict, "an object is expected")
+    require(all(key.isascii() and key == key.lower() for key in parent), "a key is not in lower-case ASCII")
+
+
+def check_wrapper(parent: Any) -> None:
+    check_keys(parent)
+    require(len(parent.keys() & {"entries", "result", "block", "data"}) < 2, "the answer reads two ways")
+
+
+def check_answer(answer: Any) -> None:
+    check_wrapper(answer)
+    require(answer.get("error") is None, "the answer is an error")
 
 
 def number(parent: Any, name: str) -> int:
@@ -80,7 +98,7 @@ def number(parent: Any, name: str) -> int:
 
 
 def hex_bytes(parent: Any, name: str, size: int) -> bytes:
-    digits = re.fullmatch(rf"(?:0x)?([0-9a-fA-F]{{{2 * size}}})", field(parent, name, str))
+    digits = re.fullmatch(rf"(?:0[xX])?([0-9a-fA-F]{{{2 * size}}})", field(parent, name, str))
     if digits is None:
         raise FaultError(f"{name} is not {size} bytes in hex")
     return bytes.fromhex(digits[1])
@@ -115,7 +133,9 @@ def read_committee(file: Any) -> Committee:
     require(len(set(keys)) == len(keys), "two members have one key")
     numbers = [number(file, "epoch"), len(keys), *(number(file, name) for name in FINGERPRINTED_NUMBERS)]
     fingerprint = sha256(b"qof committee 1", bytes([len(chain_id)]), chain_id, *map(u64, numbers), *keys)
-    return Committee(fingerprint, keys, file["f"], file["certify_every"], file["max_tx_bytes"], file["start_height"])
+    return Committee(
+        fingerprint, keys, file["f"], file["certify_every"], file["max_tx_bytes"], file["start_height"]
+    )
 
 
 @dataclass(frozen=True)
@@ -149,8 +169,13 @@ def subject(position: int, log_hash: bytes) -> bytes:
     return sha256(u64(position), log_hash)
 
 
-def check_certificate(committee: Committee, position: int, log_hash: bytes, signed: list[tuple[int, bytes]]) -> None:
-    require(len(signed) > committee.f, f"the certificate has {len(signed)} signatures, and needs {committee.f + 1}")
+def check_certificate(
+    committee: Committee, position: int, log_hash: bytes, signed: list[tuple[int, bytes]]
+) -> None:
+    require(
+        len(signed) > committee.f,
+        f"the certificate has {len(signed)} signatures, and needs {committee.f + 1}",
+    )
     message = committee.fingerprint + b"\x01" + subject(position, log_hash)
     previous = -1
     for member, signature in signed:
@@ -181,12 +206,15 @@ def verify_stretch(committee: Committee, stretch: Stretch) -> bytes:
 
 
 def decode_page(committee: Committee, page: Any) -> Stretch | None:
+    check_answer(page)
+    require("header" not in page, "the page has a header")
     entries = field(page, "entries", list)
     if not entries:
         require(page.get("proof", "missing") is None, "the proof of a page with no entries must be null")
         return None
     start = number(entries[0], "position")
     for position, entry in enumerate(entries, start):
+        check_keys(entry)
         require(number(entry, "position") == position, f"the entry at {position} claims another position")
     proof = field(page, "proof", dict)
     require(number(proof, "version") == 1, "the proof's version is not 1")
@@ -195,7 +223,10 @@ def decode_page(committee: Committee, page: Any) -> Stretch | None:
         start,
         hex_bytes(proof, "start_hash", 32),
         [Entry.of(number(e, "set"), from_base64(field(e, "tx", str))) for e in entries],
-        [Entry(number(e, "set"), number(e, "size"), hex_bytes(e, "hash", 32)) for e in field(proof, "tail", list)],
+        [
+            Entry(number(e, "set"), number(e, "size"), hex_bytes(e, "hash", 32))
+            for e in field(proof, "tail", list)
+        ],
         [(number(s, "member"), hex_bytes(s, "signature", 64)) for s in field(proof, "signatures", list)],
     )
 
@@ -251,7 +282,7 @@ def _decode_outline(committee: Committee, outline: Reader, txs: list[bytes], *, 
     require(count >= 1, "the stretch is empty")
     require(allow_by_id or by_id == 0, "a packed stretch gives an entry by id")
     require(count - by_id == len(txs), f"{count - by_id} transactions are announced, and {len(txs)} follow")
-    # Each of these takes over 32 bytes. Checking that first keeps the list of sets in proportion to the input.
+    # An id takes 32 bytes. Checking that first keeps the list of sets in proportion to the input.
     require(32 * (by_id + tail) < len(outline.data), "the bytes end too early")
     sets = _read_sets(outline, count + tail)
 
@@ -303,6 +334,7 @@ class Log:
         self.entries: list[Entry] = []
         self.end: int | None = None
         self.end_hash = EMPTY_LOG_HASH
+        self.height = 0
 
     def add(self, stretch: Stretch | None) -> None:
         if stretch is None:
@@ -315,23 +347,36 @@ class Log:
         self.end += len(stretch.entries)
         self.entries += stretch.entries
 
-    def add_page(self, page: Any) -> None:
-        self.add(decode_page(self.committee, page))
+    def add_answer(self, answer: Any) -> None:
+        if type(answer) is dict and "result" in answer:
+            self._add_block(answer)
+        else:
+            self.add(decode_page(self.committee, answer))
 
-    def add_block(self, answer: Any) -> None:
-        block = field(field(answer, "result", dict), "block", dict)
-        height = field(field(block, "header", dict), "height", str)
-        require(re.fullmatch("[0-9]{1,19}", height) is not None, "the height is not a number")
-        if int(height) <= self.committee.start_height and self.end is None:
+    def _add_block(self, answer: Any) -> None:
+        check_answer(answer)
+        result = field(answer, "result", dict)
+        block = field(result, "block", dict)
+        header, data = field(block, "header", dict), field(block, "data", dict)
+        check_wrapper(result)
+        check_wrapper(block)
+        check_keys(header)
+        check_keys(data)
+        digits = field(header, "height", str)
+        require(re.fullmatch("[0-9]{1,20}", digits) is not None, "the height is not a number")
+        require(int(digits) > self.height, f"block {digits} follows block {self.height}")
+        self.height = int(digits)
+        txs = [] if data.get("txs", "missing") is None else list(map(from_base64, field(data, "txs", list)))
+        if self.height <= self.committee.start_height and self.end is None:
             self.end = 0
-        if int(height) >= self.committee.start_height:
-            data = field(block, "data", dict)
-            txs = [] if data.get("txs") is None else field(data, "txs", list)
-            self.add(decode_block(self.committee, [from_base64(tx) for tx in txs]))
+        if self.height >= self.committee.start_height:
+            self.add(decode_block(self.committee, txs))
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("committee", type=Path)
     parser.add_argument("files", type=Path, nargs="+")
     arguments = parser.parse_args()
@@ -343,8 +388,7 @@ def main() -> int:
     for path in arguments.files:
         try:
             for answer in json_values(path.read_bytes()):
-                is_block = type(answer) is dict and "entries" not in answer and "result" in answer
-                (log.add_block if is_block else log.add_page)(answer)
+                log.add_answer(answer)
         except OSError as error:
             parser.error(str(error))
         except FaultError as fault:
