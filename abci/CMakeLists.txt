@@ -1,4 +1,5 @@
 add_subdirectory(wire)
+add_subdirectory(disk)
 add_subdirectory(apps)
 add_subdirectory(rules)
-qof_library(abci_proxy abci_apps abci_rules qof_os PkgConfig::lmdb PkgConfig::sodium)
+qof_library(abci_proxy abci_apps abci_rules abci_disk qof_os PkgConfig::sodium)

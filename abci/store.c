@@ -3,22 +3,29 @@
 #include "abci/store.h"
 
 #include <inttypes.h>
-#include <lmdb.h>
 #include <semaphore.h>
 
 #include <qof/internal/thread.h>
 
+#include "abci/disk/disk.h"
 #include "abci/rules/results.h"
 
 #define STORE_VERSION 1
 #define MAP_BYTES (1024 * QOF_MIB)
 #define SUM_BYTES 8
 
+enum table {
+    META,
+    STATES,
+    FAILURES,
+    TABLE_COUNT,
+};
+
 struct abci_store {
     abci_store_config config;
     char *folder;
     MDB_env *env;
-    MDB_dbi states, failures;
+    MDB_dbi tables[TABLE_COUNT];
     pthread_t thread;
     bool has_thread;
     sem_t wanted;
@@ -42,24 +49,22 @@ static key key_of(uint64_t height) {
     return k;
 }
 
-static MDB_val value_of(qof_bytes bytes) {
-    return (MDB_val){bytes.len, (void *)bytes.data};
-}
-
-static qof_bytes bytes_of(MDB_val value) {
-    return (qof_bytes){value.mv_data, value.mv_size};
-}
-
 static qof_hash sum_of(uint64_t height, qof_bytes value) {
     key k = key_of(height);
     return qof_sha256_parts((qof_bytes[]){QOF_BYTES_OF(k), value}, 2);
 }
 
-static bool fail(const abci_store *store, int status, qof_error *error) {
-    bool damaged = status == MDB_INVALID || status == MDB_CORRUPTED || status == MDB_PAGE_NOTFOUND;
-    return qof_fail(error, damaged ? QOF_DAMAGED : QOF_SYSTEM, "%s: %s%s", store->folder,
-                    mdb_strerror(status),
-                    damaged ? "; remove the folder, and the members will be asked for what it held" : "");
+static bool explain(const abci_store *store, qof_error *error) {
+    if (error->code != QOF_DAMAGED)
+        return qof_explain(error, "%s", store->folder);
+    qof_error cause = *error;
+    return qof_fail(error, QOF_DAMAGED,
+                    "%s is damaged: %s; remove the folder, and the members will be asked for what it held",
+                    store->folder, cause.message);
+}
+
+static bool check(const abci_store *store, int status, qof_error *error) {
+    return abci_disk_ok(status, error) || explain(store, error);
 }
 
 /* ---- Writing */
@@ -69,7 +74,7 @@ static int prune(MDB_txn *txn, MDB_dbi table, uint64_t height, uint64_t kept) {
     MDB_val first;
     int status = mdb_cursor_open(txn, table, &cursor);
     while (!status && !(status = mdb_cursor_get(cursor, &first, NULL, MDB_FIRST))) {
-        if (qof_read_u64(&(qof_reader){.rest = bytes_of(first)}) + kept > height)
+        if (qof_read_u64(&(qof_reader){.rest = abci_from_lmdb(first)}) + kept > height)
             break;
         status = mdb_cursor_del(cursor, 0);
     }
@@ -79,14 +84,14 @@ static int prune(MDB_txn *txn, MDB_dbi table, uint64_t height, uint64_t kept) {
 /* An empty value removes what an earlier run of the height left. */
 static int put(MDB_txn *txn, MDB_dbi table, uint64_t height, qof_buf *value) {
     key k = key_of(height);
-    MDB_val at = value_of(QOF_BYTES_OF(k));
+    MDB_val at = abci_to_lmdb(QOF_BYTES_OF(k));
     if (value->len == 0) {
         int status = mdb_del(txn, table, &at, NULL);
         return status == MDB_NOTFOUND ? 0 : status;
     }
     qof_hash sum = sum_of(height, qof_buf_bytes(value));
     qof_buf_put(value, (qof_bytes){sum.bytes, SUM_BYTES});
-    MDB_val sealed = value_of(qof_buf_bytes(value));
+    MDB_val sealed = abci_to_lmdb(qof_buf_bytes(value));
     return mdb_put(txn, table, &at, &sealed, 0);
 }
 
@@ -102,13 +107,13 @@ static int write_height(abci_store *store) {
     MDB_txn *txn = NULL;
     int status = mdb_txn_begin(store->env, NULL, 0, &txn);
     if (!status)
-        status = put(txn, store->states, store->height, &store->state);
+        status = put(txn, store->tables[STATES], store->height, &store->state);
     if (!status)
-        status = put(txn, store->failures, store->height, &store->failed);
+        status = put(txn, store->tables[FAILURES], store->height, &store->failed);
     if (!status)
-        status = prune(txn, store->states, store->height, store->config.kept_heights);
+        status = prune(txn, store->tables[STATES], store->height, store->config.kept_heights);
     if (!status)
-        status = prune(txn, store->failures, store->height, ABCI_KEPT_FAILURES);
+        status = prune(txn, store->tables[FAILURES], store->height, ABCI_KEPT_FAILURES);
     return end(txn, status);
 }
 
@@ -127,9 +132,8 @@ static void on_ended(struct ev_loop *loop, ev_async *watcher, int events) {
     (void)loop, (void)events;
     abci_store *store = watcher->data;
     qof_error error;
-    int status = store->outcome;
     store->busy = false;
-    store->config.written(store->config.context, !status || fail(store, status, &error) ? NULL : &error);
+    store->config.written(store->config.context, check(store, store->outcome, &error) ? NULL : &error);
 }
 
 void abci_store_write(abci_store *store, const abci_state *state, const qof_deque *outcomes) {
@@ -157,10 +161,10 @@ static int get(abci_store *store, MDB_dbi table, uint64_t height, qof_buf *value
     if (status)
         return status;
     key k = key_of(height);
-    MDB_val at = value_of(QOF_BYTES_OF(k)), found;
+    MDB_val at = abci_to_lmdb(QOF_BYTES_OF(k)), found;
     status = mdb_get(txn, table, &at, &found);
     if (!status) {
-        qof_reader reader = {.rest = bytes_of(found)};
+        qof_reader reader = {.rest = abci_from_lmdb(found)};
         qof_bytes content = qof_read_bytes(&reader, found.mv_size - SUM_BYTES);
         qof_hash sum = sum_of(height, content);
         status = qof_bytes_equal(reader.rest, (qof_bytes){sum.bytes, SUM_BYTES}) ? 0 : MDB_CORRUPTED;
@@ -172,13 +176,11 @@ static int get(abci_store *store, MDB_dbi table, uint64_t height, qof_buf *value
 
 bool abci_store_read(abci_store *store, uint64_t height, abci_state *state, qof_error *error) {
     qof_buf value = {0};
-    int status = get(store, store->states, height, &value);
+    int status = get(store, store->tables[STATES], height, &value);
     bool found = false;
     if (status == MDB_NOTFOUND)
         qof_error_set(error, QOF_PRUNED, "%s has no height %" PRIu64, store->folder, height);
-    else if (status)
-        found = fail(store, status, error);
-    else
+    else if (check(store, status, error))
         found =
             abci_state_decode(state, qof_buf_bytes(&value), error) || qof_explain(error, "%s", store->folder);
     qof_buf_free(&value);
@@ -189,7 +191,7 @@ void abci_store_each_failure(abci_store *store, uint64_t height,
                              void (*visit)(void *context, uint64_t position), void *context) {
     qof_buf value = {0};
     for (uint64_t back = QOF_MIN(height, ABCI_KEPT_FAILURES); back-- > 0; value.len = 0) {
-        if (get(store, store->failures, height - back, &value) != 0)
+        if (get(store, store->tables[FAILURES], height - back, &value) != 0)
             continue;
         for (qof_reader reader = {.rest = qof_buf_bytes(&value)}; reader.rest.len >= sizeof(uint64_t);)
             visit(context, qof_read_u64(&reader));
@@ -200,22 +202,14 @@ void abci_store_each_failure(abci_store *store, uint64_t height,
 /* ---- Life */
 
 /* Writes `ours` into a new store. Either way, `stored` gets what the store says. */
-static int open_tables(abci_store *store, qof_bytes ours, qof_buf *stored) {
+static int claim(abci_store *store, qof_bytes ours, qof_buf *stored) {
     MDB_txn *txn = NULL;
-    MDB_dbi meta;
-    MDB_val name = value_of(qof_bytes_of_text("format")), value = value_of(ours);
+    MDB_val name = abci_to_lmdb(qof_bytes_of_text("format")), value = abci_to_lmdb(ours);
     int status = mdb_txn_begin(store->env, NULL, 0, &txn);
     if (!status)
-        status = mdb_dbi_open(txn, "meta", MDB_CREATE, &meta);
-    if (!status)
-        status = mdb_put(txn, meta, &name, &value, MDB_NOOVERWRITE);
-    if (status && status != MDB_KEYEXIST)
-        return end(txn, status);
-    qof_buf_put(stored, bytes_of(value));
-    status = mdb_dbi_open(txn, "states", MDB_CREATE, &store->states);
-    if (!status)
-        status = mdb_dbi_open(txn, "failures", MDB_CREATE, &store->failures);
-    return end(txn, status);
+        status = mdb_put(txn, store->tables[META], &name, &value, MDB_NOOVERWRITE);
+    qof_buf_put(stored, abci_from_lmdb(value));
+    return end(txn, status == MDB_KEYEXIST ? 0 : status);
 }
 
 static bool check_format(const abci_store *store, qof_bytes stored, qof_error *error) {
@@ -229,19 +223,16 @@ static bool check_format(const abci_store *store, qof_bytes stored, qof_error *e
 }
 
 static bool open_files(abci_store *store, qof_error *error) {
+    static const char *const names[TABLE_COUNT] = {"meta", "states", "failures"};
+    static const abci_disk_layout layout = {names, TABLE_COUNT, MAP_BYTES};
+    store->env = abci_disk_open(store->folder, &layout, store->tables, error);
+    if (!store->env)
+        return explain(store, error);
     qof_buf ours = {0}, stored = {0};
     qof_buf_put_u8(&ours, STORE_VERSION);
     qof_buf_put(&ours, QOF_BYTES_OF(store->config.committee->fingerprint));
-    int status = mdb_env_create(&store->env);
-    if (!status)
-        status = mdb_env_set_maxdbs(store->env, 3);
-    if (!status)
-        status = mdb_env_set_mapsize(store->env, MAP_BYTES);
-    if (!status)
-        status = mdb_env_open(store->env, store->folder, MDB_NOTLS, 0600);
-    if (!status)
-        status = open_tables(store, qof_buf_bytes(&ours), &stored);
-    bool opened = status ? fail(store, status, error) : check_format(store, qof_buf_bytes(&stored), error);
+    bool opened = check(store, claim(store, qof_buf_bytes(&ours), &stored), error) &&
+                  check_format(store, qof_buf_bytes(&stored), error);
     qof_buf_free(&ours);
     qof_buf_free(&stored);
     return opened;

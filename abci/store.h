@@ -18,7 +18,7 @@ typedef struct abci_store abci_store;
 
 typedef struct abci_store_config {
     struct ev_loop *loop;
-    const char *folder; /* it exists */
+    const char *folder;
     const qof_committee *committee;
     uint64_t kept_heights;
     /* A write has ended. `failure` is NULL if it is durable. */
@@ -26,7 +26,7 @@ typedef struct abci_store_config {
     void *context;
 } abci_store_config;
 
-/* Refuses a store of another committee or a later version. */
+/* Refuses a store that is damaged, another committee's, or of a later version. */
 abci_store *abci_store_open(const abci_store_config *config, qof_error *error);
 /* Waits for a running write. Takes NULL. */
 void abci_store_close(abci_store *store);

@@ -1,1 +1,1 @@
-qof_library(abci_apps abci_wire qof_verify PkgConfig::lmdb Threads::Threads)
+qof_library(abci_apps abci_wire abci_disk qof_verify Threads::Threads)

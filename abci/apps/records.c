@@ -1,17 +1,13 @@
 #include "abci/apps/records.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <lmdb.h>
-#include <sys/stat.h>
-#include <unistd.h>
+#include "abci/disk/disk.h"
 
 #define FORMAT_VERSION 1
-#define MAX_STATE_BYTES ((size_t)1 << 40) /* of address space; the file grows with its contents */
+#define MAX_STATE_BYTES ((size_t)1 << 40)
 
 /* Numbers are big-endian, so that LMDB sorts them. */
 enum table {
-    META,     /* "owner": the version and the app; "head": a mark and the sum */
+    META,     /* "owner": the version and the app; "head": a mark, its SHA-256, and the sum */
     RECORDS,  /* address: a record */
     REPLACED, /* address: the height at which that record was replaced */
     MARKS,    /* height: a mark */
@@ -31,12 +27,15 @@ static bool working(const abci_records *records) {
     return records->failure.code == QOF_OK;
 }
 
+static void explain_failure(abci_records *records) {
+    qof_error_prefix(&records->failure, "the app's state in %s%s", records->folder,
+                     records->failure.code == QOF_DAMAGED ? " is damaged" : "");
+}
+
 /* Whether a call succeeded. Finding nothing is no failure. */
 static bool check(abci_records *records, int result) {
-    bool damaged = result == MDB_INVALID || result == MDB_CORRUPTED || result == MDB_PAGE_NOTFOUND;
-    if (result != 0 && result != MDB_NOTFOUND && working(records))
-        qof_error_set(&records->failure, damaged ? QOF_DAMAGED : QOF_SYSTEM, "the app's state in %s%s: %s",
-                      records->folder, damaged ? " is damaged" : "", mdb_strerror(result));
+    if (result != MDB_NOTFOUND && working(records) && !abci_disk_ok(result, &records->failure))
+        explain_failure(records);
     return result == 0;
 }
 
@@ -50,12 +49,8 @@ bool abci_records_ok(const abci_records *records, qof_error *error) {
     return working(records);
 }
 
-static MDB_val to_val(qof_bytes bytes) {
-    return (MDB_val){bytes.len, (void *)bytes.data};
-}
-
 static qof_reader reader_of(MDB_val val) {
-    return (qof_reader){.rest = {val.mv_data, val.mv_size}};
+    return (qof_reader){.rest = abci_from_lmdb(val)};
 }
 
 static uint64_t number_of(MDB_val val) {
@@ -69,7 +64,7 @@ static qof_bytes number_key(uint8_t room[sizeof(uint64_t)], uint64_t number) {
 }
 
 static bool get(abci_records *records, enum table table, qof_bytes key, qof_reader *value) {
-    MDB_val name = to_val(key);
+    MDB_val name = abci_to_lmdb(key);
     MDB_val found;
     if (!working(records) || !check(records, mdb_get(records->txn, records->tables[table], &name, &found)))
         return false;
@@ -79,8 +74,8 @@ static bool get(abci_records *records, enum table table, qof_bytes key, qof_read
 
 /* Stores the scratch buffer, and empties it. */
 static void put(abci_records *records, enum table table, qof_bytes key, unsigned flags) {
-    MDB_val name = to_val(key);
-    MDB_val value = to_val(qof_buf_bytes(&records->scratch));
+    MDB_val name = abci_to_lmdb(key);
+    MDB_val value = abci_to_lmdb(qof_buf_bytes(&records->scratch));
     if (working(records))
         check(records, mdb_put(records->txn, records->tables[table], &name, &value, flags));
     records->scratch.len = 0;
@@ -92,7 +87,7 @@ static bool seek(abci_records *records, enum table table, bool before, uint64_t 
     if (!working(records) || !check(records, mdb_cursor_open(records->txn, records->tables[table], &cursor)))
         return false;
     uint8_t room[sizeof *number];
-    MDB_val key = to_val(number_key(room, *number));
+    MDB_val key = abci_to_lmdb(number_key(room, *number));
     MDB_val row = {0};
     bool found = check(records, mdb_cursor_get(cursor, &key, &row, MDB_SET_RANGE));
     if (before)
@@ -107,7 +102,7 @@ static bool seek(abci_records *records, enum table table, bool before, uint64_t 
 
 static void erase(abci_records *records, enum table table, uint64_t number) {
     uint8_t room[sizeof number];
-    MDB_val key = to_val(number_key(room, number));
+    MDB_val key = abci_to_lmdb(number_key(room, number));
     if (working(records))
         check(records, mdb_del(records->txn, records->tables[table], &key, NULL));
 }
@@ -150,49 +145,19 @@ static void claim(abci_records *records, const char *owner) {
                       records->folder, (int)stored.rest.len, (const char *)stored.rest.data, owner);
 }
 
-/* LMDB would follow a page number beyond the end of a file that was cut short, and crash. */
-static void check_length(abci_records *records) {
-    MDB_envinfo info;
-    MDB_stat pages;
-    struct stat file;
-    int fd;
-    if (check(records, mdb_env_info(records->env, &info)) &&
-        check(records, mdb_env_stat(records->env, &pages)) &&
-        check(records, mdb_env_get_fd(records->env, &fd)) && check(records, fstat(fd, &file) ? errno : 0))
-        check(records, (size_t)file.st_size / pages.ms_psize > info.me_last_pgno ? 0 : MDB_CORRUPTED);
-}
-
-/* A new file is durable only once the folders that name it are. */
-static void sync_folder(abci_records *records, const char *relative) {
-    char *path = qof_format("%s/%s", records->folder, relative);
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    check(records, fd < 0 || fsync(fd) ? errno : 0);
-    if (fd >= 0)
-        close(fd);
-    free(path);
-}
-
-static void open_tables(abci_records *records, const char *owner) {
-    static const char *const names[TABLE_COUNT] = {"meta", "records", "replaced", "marks"};
-    check_length(records);
-    abci_records_begin(records);
-    for (size_t i = 0; i < TABLE_COUNT && working(records); i++)
-        check(records, mdb_dbi_open(records->txn, names[i], MDB_CREATE, &records->tables[i]));
-    claim(records, owner);
-    finish_txn(records);
-    sync_folder(records, ".");
-    sync_folder(records, "..");
-}
-
 abci_records *abci_records_open(const char *folder, const char *owner, qof_error *error) {
+    static const char *const names[TABLE_COUNT] = {"meta", "records", "replaced", "marks"};
+    static const abci_disk_layout layout = {names, TABLE_COUNT, MAX_STATE_BYTES};
     abci_records *records = QOF_NEW(abci_records);
     records->folder = qof_format("%s", folder);
-    if (check(records, mkdir(folder, 0700) && errno != EEXIST ? errno : 0) &&
-        check(records, mdb_env_create(&records->env)) &&
-        check(records, mdb_env_set_maxdbs(records->env, TABLE_COUNT)) &&
-        check(records, mdb_env_set_mapsize(records->env, MAX_STATE_BYTES)) &&
-        check(records, mdb_env_open(records->env, folder, MDB_NOTLS, 0600)))
-        open_tables(records, owner);
+    records->env = abci_disk_open(folder, &layout, records->tables, &records->failure);
+    if (records->env) {
+        abci_records_begin(records);
+        claim(records, owner);
+        finish_txn(records);
+    } else {
+        explain_failure(records);
+    }
     if (abci_records_ok(records, error))
         return records;
     abci_records_close(records);
@@ -241,10 +206,13 @@ bool abci_records_head(abci_records *records, abci_mark *head, abci_state_hash *
     qof_reader stored;
     if (!get(records, META, qof_bytes_of_text("head"), &stored))
         return false;
+    qof_bytes mark = stored.rest;
     decode_mark(&stored, head);
+    qof_hash seal = qof_sha256((qof_bytes){mark.data, mark.len - stored.rest.len});
+    bool sealed = qof_bytes_equal(qof_read_bytes(&stored, sizeof seal), QOF_BYTES_OF(seal));
     qof_read_into(&stored, sum, sizeof *sum);
     qof_hash digest = abci_state_hash_digest(sum);
-    stored.failed |= !qof_hash_equal(&digest, &head->app_hash);
+    stored.failed |= !sealed || !qof_hash_equal(&digest, &head->app_hash);
     return well_formed(records, &stored);
 }
 
@@ -311,6 +279,8 @@ void abci_records_clear(abci_records *records) {
 
 void abci_records_commit(abci_records *records, const abci_mark *head, const abci_state_hash *sum) {
     encode_mark(&records->scratch, head);
+    qof_hash seal = qof_sha256(qof_buf_bytes(&records->scratch));
+    qof_buf_put(&records->scratch, QOF_BYTES_OF(seal));
     qof_buf_put(&records->scratch, QOF_BYTES_OF(*sum));
     put(records, META, qof_bytes_of_text("head"), 0);
     finish_txn(records);

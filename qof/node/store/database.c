@@ -7,7 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "qof/node/store/pages.h"
+#include <qof/internal/lmdb_pages.h>
+
 #include "qof/node/store/writer.h"
 
 /* Address space only: the file grows as it is filled. */
@@ -129,7 +130,7 @@ static bool identify(inspection *seen, const qof_record *record, qof_error *erro
 
 static bool inspect(void *context, qof_bytes name, qof_bytes key, qof_bytes value, qof_error *error) {
     inspection *seen = context;
-    while (memcmp(name.data, seen->name.text, name.len) != 0) {
+    while (!qof_bytes_equal(name, qof_bytes_of_text(seen->name.text))) {
         if (++seen->shelf == QOF_SHELF_COUNT)
             return qof_fail(error, QOF_DAMAGED, "it has a database that qofd did not make");
         seen->name = qof_shelf_name_of(seen->shelf);

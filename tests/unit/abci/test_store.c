@@ -8,6 +8,7 @@
 #include "abci/recent.h"
 #include "abci/rules/results.h"
 #include "abci/store.h"
+#include "tests/unit/abci/damage.h"
 
 #define KEPT 10
 
@@ -125,6 +126,29 @@ static void a_changed_bit_is_noticed(void **state) {
     abci_store_close(store);
 }
 
+/* Damage to a byte that nothing uses may pass. Then the store must still take writes. */
+static bool is_refused_or_works(void *context) {
+    const home *h = context;
+    qof_error error;
+    abci_store *store = open_store(h, &h->chain->committee, &error);
+    if (!store) {
+        assert_contains(error.message, h->folder);
+        return true;
+    }
+    write_heights(h, store, 1);
+    abci_store_close(store);
+    return false;
+}
+
+static void a_damaged_file_is_refused_by_name_and_never_crashes(void **state) {
+    home *h = *state;
+    qof_error error;
+    abci_store *store = open_store(h, &h->chain->committee, &error);
+    write_heights(h, store, KEPT);
+    abci_store_close(store);
+    try_damage(h->folder, is_refused_or_works, h);
+}
+
 static void a_later_state_is_refused_by_its_version(void **state) {
     (void)state;
     qof_buf bytes = {0};
@@ -181,6 +205,7 @@ int main(void) {
         TEST(heights_outlast_the_process_until_they_are_pruned),
         TEST(another_committee_s_store_is_refused),
         TEST(a_changed_bit_is_noticed),
+        TEST(a_damaged_file_is_refused_by_name_and_never_crashes),
         TEST(a_later_state_is_refused_by_its_version),
         TEST(a_remote_app_must_repeat_its_hash),
         TEST(only_the_newest_ids_are_recent),

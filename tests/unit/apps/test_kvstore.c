@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "qof/verify/text.h"
+#include "tests/unit/abci/damage.h"
 #include "tests/unit/apps/driver.h"
 
 static void transactions_are_read_as_cometbft_documents_them(void **state) {
@@ -176,6 +177,27 @@ static void a_damaged_state_is_refused(void **state) {
     free(path);
 }
 
+static bool is_refused_or_works(void *context) {
+    driver *d = context;
+    if (!driver_start(d)) {
+        assert_says(d->error.message, d->folder);
+        return true;
+    }
+    assert_int_equal(d->height, 2);
+    assert_string_equal(driver_query(d, "", "key"), "newer");
+    RUN(d, "key=newest");
+    driver_stop(d);
+    return false;
+}
+
+static void damaged_pages_are_refused_by_name_and_never_crash(void **state) {
+    driver *d = *state;
+    RUN(d, "key=older");
+    RUN(d, "key=newer");
+    driver_stop(d);
+    try_damage(d->folder, is_refused_or_works, d);
+}
+
 static int set_up(void **state) {
     *state = driver_new("kvstore");
     return 0;
@@ -198,6 +220,7 @@ int main(void) {
         cmocka_unit_test_setup_teardown(a_failed_write_is_an_exception_and_loses_nothing, set_up, tear_down),
         cmocka_unit_test_setup_teardown(another_apps_state_is_refused, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_damaged_state_is_refused, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(damaged_pages_are_refused_by_name_and_never_crash, set_up, tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

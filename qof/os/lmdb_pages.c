@@ -1,4 +1,4 @@
-#include "qof/node/store/pages.h"
+#include <qof/internal/lmdb_pages.h>
 
 #include <errno.h>
 #include <string.h>
@@ -16,7 +16,7 @@ _Static_assert(sizeof(size_t) == 8 && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
 #define MAX_PAGE 32768
 #define MAX_DEPTH 32
 #define NO_ROOT UINT64_MAX
-#define KEY_BYTES 8
+#define MAX_KEY_BYTES 8
 /* Pages that were freed before they were written may lie past the end of the file. */
 #define MAX_UNWRITTEN_PAGES (1U << 20)
 
@@ -160,15 +160,18 @@ static uint64_t load_native(const uint8_t *from) {
     return value;
 }
 
+/* A short key ranks as if zeros followed it. */
 static uint64_t rank_of(const tree *t, qof_bytes key) {
-    return t->kind == TREE_FREE ? load_native(key.data) : __builtin_bswap64(load_native(key.data));
+    uint8_t padded[MAX_KEY_BYTES] = {0};
+    memcpy(padded, key.data, key.len);
+    return t->kind == TREE_FREE ? load_native(padded) : __builtin_bswap64(load_native(padded));
 }
 
 static uint32_t join_halves(uint16_t low, uint16_t high) {
     return (uint32_t)high << 16 | low;
 }
 
-static bool parse_node(node *n, qof_bytes page, const page_header *header, size_t index) {
+static bool parse_node(node *n, const tree *t, qof_bytes page, const page_header *header, size_t index) {
     uint16_t offset;
     memcpy(&offset, page.data + sizeof *header + index * sizeof offset, sizeof offset);
     qof_reader reader = {page, false};
@@ -180,8 +183,9 @@ static bool parse_node(node *n, qof_bytes page, const page_header *header, size_
     n->value = qof_read_bytes(&reader, is_leaf ? len : 0);
     n->size = (sizeof n->header + n->key.len + n->value.len + 1) / 2 * 2;
     bool needs_no_key = !is_leaf && index == 0;
-    return !reader.failed && offset >= header->upper && offset % 2 == 0 &&
-           (n->key.len == KEY_BYTES || (needs_no_key && n->key.len == 0));
+    size_t shortest = t->kind == TREE_FREE ? MAX_KEY_BYTES : 1;
+    return !reader.failed && offset >= header->upper && offset % 2 == 0 && n->key.len <= MAX_KEY_BYTES &&
+           (n->key.len >= shortest || (needs_no_key && n->key.len == 0));
 }
 
 /* Replaces the node's reference with the value that it leads to. */
@@ -244,7 +248,7 @@ static bool check_entry(walk *w, tree *t, node *n, uint64_t page) {
         return false;
     if (t->kind == TREE_FREE)
         return check_free_pages(w, n->value, page);
-    return w->visit(w->context, t->name, n->key, n->value, w->error);
+    return !w->visit || w->visit(w->context, t->name, n->key, n->value, w->error);
 }
 
 /* A branch's key separates its child from the one before, so the first means nothing. */
@@ -269,7 +273,7 @@ static bool check_nodes(walk *w, tree *t, qof_bytes page, uint64_t number, unsig
     size_t filled = 0;
     for (size_t i = 0; i < (header.lower - sizeof header) / 2; i++) {
         node n;
-        if (!parse_node(&n, page, &header, i))
+        if (!parse_node(&n, t, page, &header, i))
             return bad_page(w, number);
         filled += n.size;
         if (!(height > 1 ? check_child(w, t, &n, i == 0, height) : check_entry(w, t, &n, number)))

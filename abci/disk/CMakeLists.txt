@@ -1,0 +1,1 @@
+qof_library(abci_disk qof_os PkgConfig::lmdb)
