@@ -71,7 +71,7 @@ void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
     int64_t offered = (int64_t)abci_get_number(request->body, ABCI_PREPARE_MAX_TX_BYTES);
     size_t max_tx_bytes = (size_t)QOF_MAX(offered, 0);
     if (proxy->config.committee->start_height > 1)
-        proxy->rules.offered = QOF_MAX(proxy->rules.offered, max_tx_bytes);
+        abci_note_offer(&proxy->rules, max_tx_bytes);
     qof_stretch stretch;
     qof_error error;
     if (!abci_propose(&proxy->rules, &(abci_log){proxy->node, read_log}, max_tx_bytes, &stretch, &error)) {

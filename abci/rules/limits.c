@@ -13,11 +13,23 @@ bool abci_is_fair_height(const qof_committee *committee, uint64_t height) {
     return QOF_MAX(height, 1) >= committee->start_height;
 }
 
+void abci_note_offer(abci_rules *rules, size_t max_tx_bytes) {
+    memmove(rules->offers + 1, rules->offers, sizeof rules->offers - sizeof *rules->offers);
+    rules->offers[0] = max_tx_bytes;
+}
+
+static size_t offered_room(const abci_rules *rules) {
+    size_t room = 0;
+    for (size_t i = 0; i < ABCI_KEPT_OFFERS; i++)
+        room = QOF_MAX(room, rules->offers[i]);
+    return room ? room : LARGEST_BLOCK;
+}
+
 /* The max_tx_bytes of a block without evidence. */
 static size_t block_room(const abci_rules *rules) {
     const abci_state *state = &rules->state;
     if (!state->has_params)
-        return rules->offered ? rules->offered : LARGEST_BLOCK;
+        return offered_room(rules);
     size_t max_bytes = state->max_bytes > 0 ? (size_t)state->max_bytes : LARGEST_BLOCK;
     size_t taken = BLOCK_OVERHEAD + state->validators * rules->release->signature_bytes;
     return max_bytes - QOF_MIN(taken, max_bytes);

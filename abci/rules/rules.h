@@ -10,18 +10,22 @@
 #include "abci/rules/state.h"
 
 #define ABCI_MAX_BLOCK_ENTRIES ((size_t)256 * 1024)
+#define ABCI_KEPT_OFFERS 4
 
 /* All that the next block is judged by. */
 typedef struct abci_rules {
     const qof_committee *committee;
     const abci_release *release;
     abci_state state;
-    /* The largest max_tx_bytes that CometBFT has offered, or 0. It stands in for max_bytes on a chain that
-     * turned fair later, until the app reports its parameters. */
-    size_t offered;
+    /* The last max_tx_bytes that CometBFT offered, newest first, or 0. The largest stands in for max_bytes on
+     * a chain that turned fair later, until the app reports its parameters. Evidence takes room from one
+     * block only, but a new validator takes it for good. */
+    size_t offers[ABCI_KEPT_OFFERS];
 } abci_rules;
 
 bool abci_is_fair_height(const qof_committee *committee, uint64_t height);
+
+void abci_note_offer(abci_rules *rules, size_t max_tx_bytes);
 
 /* Whether a transaction of this size is sure of a place, beside any envelope. If not, it may go by id. */
 bool abci_fits_a_block(const abci_rules *rules, size_t size);
