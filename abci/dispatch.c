@@ -1,6 +1,8 @@
 /* Which requests pass through, which the proxy handles, and which must wait. */
 #include "abci/parts.h"
 
+#include <inttypes.h>
+
 /* A method with a handler takes turns. */
 static const struct method {
     abci_lane lane;
@@ -49,9 +51,24 @@ bool abci_may_start(abci_proxy *proxy, const abci_message *request) {
     return !proxy->config.fair || (!abci_store_is_busy(proxy->store) && has_state_for(proxy, request));
 }
 
+/* A block judged from another height's position would pass for unfair, and the app would commit it empty. */
+static bool is_for_next_block(const abci_proxy *proxy, const abci_message *request, qof_error *error) {
+    uint32_t field = methods[request->method].height_field;
+    uint64_t height = field ? abci_get_number(request->body, field) : 0;
+    return !proxy->config.fair || height == 0 || height == proxy->rules.state.height + 1 ||
+           qof_fail(error, QOF_MALFORMED,
+                    "%s is for height %" PRIu64 ", but the app's last Commit was of height %" PRIu64
+                    "; restart the app, qofd and CometBFT together",
+                    abci_method_name(request->method), height, proxy->rules.state.height);
+}
+
 void abci_start(abci_proxy *proxy, abci_call *call, const abci_message *request) {
     bool admits = request->method == ABCI_CHECK_TX || request->method == ABCI_INSERT_TX;
-    if (methods[request->method].handle) {
+    qof_error error;
+    if (!is_for_next_block(proxy, request, &error)) {
+        qof_log(proxy->config.logger, QOF_LOG_ERROR, "refused a request: %s", error.message);
+        abci_answer_exception(call, error.message);
+    } else if (methods[request->method].handle) {
         proxy->turn = call;
         methods[request->method].handle(proxy, request);
     } else if (admits && abci_is_ordering(proxy)) {

@@ -1,5 +1,6 @@
 """The block rules, as CometBFT and the app meet them."""
 
+import os
 import shutil
 
 import pytest
@@ -198,6 +199,21 @@ def test_an_entry_goes_by_id_once_max_bytes_falls_below_it(lab):
     assert client.check(big)(1) == Code.FITS_NO_BLOCK
 
 
+def test_room_that_shrinks_unannounced_does_not_jam_the_log(lab):
+    """On a chain that turned fair later, with an app that reports no parameters, as when validators join."""
+    stage, big = Stage(lab, committee={"start_height": 2}), b"x" * 50_000
+    client = stage.client
+    client.run([])
+    assert client.prepare(100_000) == []
+    client.admit([big, b"next=1"])
+    stage.wait_logged(2)
+    for _ in range(3):  # so far, evidence may have taken the room
+        assert client.prepare(20_000) == []
+    assert events(client.run(client.prepare(20_000))[0])["qof_skipped"]["position"] == "0"
+    blocks_until(client, 1 - len(ran(stage.app)), 20_000)
+    assert ran(stage.app) == [b"next=1"]
+
+
 def test_blocks_end_before_max_gas(lab):
     stage = Stage(lab, followers=1, limits={"max_gas": 250_000})
     client, lenient = stage.clients
@@ -250,6 +266,41 @@ def test_the_rules_resume_at_the_app_s_height(lab, height):
     assert client.check(b"c=3")(1) == Code.COMMITTED
 
 
+def test_a_damaged_chain_store_is_refused_by_name_and_the_members_replace_it(lab, qofd):
+    stage = Stage(lab, 4)
+    stage.client.admit([b"a=1"])
+    block = stage.client.proposal_of(1)
+    stage.run_everywhere(block)
+    stage.node.kill()
+    folder = stage.node.home / "data/chain"
+    os.truncate(folder / "data.mdb", 8192)
+    flags = [f"--{name}={stage.node.launch.settings[name]}" for name in ("abci", "app")]
+    assert f"{folder} is damaged" in qofd("start", "--home", stage.node.home, *flags, status=1).stderr
+
+    shutil.rmtree(folder)
+    stage.node.start()
+    client = stage.connect(stage.node).shake_hands()
+    assert client.process(block) == REJECT
+    client.admit([b"b=2"])
+    assert client.proposal_of(1)[1:] == [b"b=2"]
+
+
+def test_history_is_not_pruned_before_the_member_s_own_chain_has_committed_it(lab):
+    stage = Stage(lab, 4, committee={"window": 128, "certify_every": 16}, settings={"retention_entries": 256})
+    late, txs, blocks = stage.nodes[3], numbered("tx", 600), []
+    for end in range(10, len(txs) + 1, 10):
+        stage.client.admit(txs[end - 10 : end])
+        blocks.append(stage.client.proposal_of(10))
+        for client in stage.clients[:3]:
+            client.run(blocks[-1])
+        wait_for(lambda end=end: late.api.page(end - 1, 1, 1)["entries"], "the late member's log")
+    wait_for(lambda: stage.node.api.get("/v1/log?from=0").status == 410, "the others to prune")
+    assert late.api.log() == txs
+    for block in blocks:
+        stage.clients[3].run(block)
+    wait_for(lambda: late.api.get("/v1/log?from=0").status == 410, "the late member to prune")
+
+
 def test_after_a_state_sync_the_members_tell_the_position_and_the_parameters(lab):
     stage = Stage(lab, followers=1, start=False)
     for app in stage.apps:
@@ -277,6 +328,31 @@ def test_a_restarted_cometbft_does_not_make_the_app_run_a_block_twice(lab, order
     assert again.finalize(block) == results
     again.commit()
     assert (ran(stage.app), stage.app.height) == ([b"a=1"], 2)
+
+
+@pytest.mark.parametrize("gone", [True, False], ids=["closed", "half-open"])
+def test_an_app_that_counts_a_block_before_its_commit_gets_the_next_one_whole_or_not_at_all(lab, gone):
+    """A CometBFT that comes back sends such an app no Commit, and goes on to the next height."""
+    stage = Stage(lab)
+    stage.client.admit([b"a=1"])
+    first = stage.client.proposal_of(1)
+    stage.client.finalize(first)
+    stage.app.height = 1
+    if gone:
+        stage.client.close()
+        wait_for(lambda: b"not connected" in stage.node.api.get("/health").body, "the daemon to notice")
+    client = stage.connect(stage.node).shake_hands()
+    if not gone:
+        for call in (client.process, client.finalize):
+            with pytest.raises(AbciError, match="is for height 2, but .* restart the app"):
+                call(first)
+        stage.node.kill()
+        stage.node.start()
+        client = stage.connect(stage.node).shake_hands()
+    assert client.process(first) == REJECT
+    client.admit([b"b=2"])
+    client.run(client.proposal_of(1))
+    assert [request[1] for request in stage.app.requests(Method.FINALIZE_BLOCK)] == [[b"a=1"], [b"b=2"]]
 
 
 @pytest.mark.parametrize("order", ["fair", "default"])
