@@ -7,6 +7,7 @@ import pytest
 from support import tx_hash, wait_for
 from support.abci import Code, Method, Stage
 from support.chain import numbered
+from support.committee import wait_for_line
 from support.relay import Relay
 
 
@@ -199,6 +200,47 @@ def test_a_member_whose_app_hangs_still_votes_and_echoes(lab):
     stage.client.admit(txs)
     assert stage.clients[2].proposal_of(301)[1:] == decided[1:] + txs
     assert len(stage.apps[2].checks()) == 1
+
+
+def test_a_member_whose_app_hangs_makes_up_a_quorum(lab):
+    """With another member dead, no list is echoed and no cut is decided without it."""
+    stage, gate, txs = Stage(lab, 4), Gate(), numbered("tx", 20)
+    lab.cleanup.callback(gate.opened.set)
+    stage.apps[2].answers[Method.CHECK_TX] = gate
+    stage.nodes[3].kill()
+    stage.client.admit(txs)
+    assert gate.reached.wait(60)
+    wait_for(lambda: stage.node.api.status()["decided"], "a decision")
+    gate.opened.set()
+    assert stage.clients[2].proposal_of(len(txs))[1:] == txs
+
+
+def wait_until_asked(apps, tx):
+    wait_for(lambda: all((tx, False) in app.checks() for app in apps), "each app to be asked")
+
+
+def test_a_member_whose_app_hangs_still_relays(lab):
+    """All links lead through that member."""
+    closed, gate = lab.ports(), Gate()
+    lab.cleanup.callback(gate.opened.set)
+    stage = Stage(
+        lab, 4, route=lambda source, target, port: port if 2 in (source, target) else closed + target
+    )
+    stage.apps[2].answers[Method.CHECK_TX] = gate
+    for node in stage.nodes[:2] + stage.nodes[3:]:
+        wait_for_line(node, "the link to member 2 (node2) is up")
+    for tx in (b"first=1", b"second=1"):
+        stage.client.admit([tx])
+        assert gate.reached.wait(60)
+        wait_until_asked([stage.apps[1], stage.apps[3]], tx)
+
+
+def test_a_follower_hands_a_transaction_to_every_member_itself(lab):
+    """The members have no links, so none can have it from another."""
+    closed, tx = lab.ports(), b"a=1"
+    stage = Stage(lab, 4, followers=1, route=lambda _, target, __: closed + target)
+    wait_for(lambda: stage.clients[4].check(tx)(1) == 0, "the follower to reach the members")
+    wait_until_asked(stage.apps, tx)
 
 
 def test_a_member_behind_its_chain_does_not_lose_a_failed_transaction_that_is_sent_again(lab):

@@ -52,6 +52,13 @@ def test_a_broadcast_is_found_by_hash_and_by_search(chain, mode):
         assert answer["height"] == found["height"]
 
 
+def test_the_check_tx_route_is_no_dry_run(chain):
+    """The app's side of ABCI cannot tell it from a broadcast."""
+    tx = b"only-checked=1"
+    assert chain.nodes[0].rpc.call("check_tx", tx=tx)["code"] == 0
+    assert committed(chain.nodes, [tx]) == [tx]
+
+
 def test_a_subscriber_hears_of_a_transaction(chain):
     tx = b"subscribed=1"
     url = chain.nodes[3].rpc.url.replace("http", "ws") + "/websocket"

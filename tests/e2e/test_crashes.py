@@ -1,6 +1,7 @@
 """Real processes die, freeze and lose each other under load: no fork, no double vote, no repeat, no loss."""
 
 import contextlib
+import shutil
 import signal
 import time
 
@@ -8,6 +9,7 @@ import pytest
 
 from support import wait_for
 from support.chain import assert_one_chain, committed, numbered, send_to_random
+from support.committee import wait_for_line
 from support.load import Load
 from support.relay import Relay
 
@@ -133,6 +135,29 @@ def test_a_partition_into_halves_heals(chain, relay, rng):
         finally:
             relay.heal()
         committed(chain.nodes, stuck)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("disk", ["kept", "lost"])
+def test_a_validator_returns_after_the_others_have_pruned(lab, rng, disk):
+    net = lab.chain(config=CONFIG, committee={"window": 2048}, settings={"retention_entries": 256})
+    away, *others = rng.sample(net.nodes, 4)
+    assert_progress(net.nodes, rng)
+    away.kill()
+    if disk == "lost":
+        shutil.rmtree(away.home / "data")
+    for batch in range(15):
+        send_to_random(others, txs := numbered(f"missed{batch}-", 200), rng)
+        committed(others[:1], txs)
+    for node in others:
+        node.wait_for(lambda node=node: node.api.get("/v1/log?from=10").status == 410, "pruning")
+    with under_load(net, rng):
+        away.start(*["--rejoin"] * (disk == "lost"))
+        wait_for_line(away, "resumed from the committee's checkpoint")
+        if disk == "lost":
+            wait_for_line(others[0], "has rejoined as a new incarnation")
+    others.pop().kill()  # now nothing is ordered or committed without the one that came back
+    assert_progress([away, *others], rng)
 
 
 @pytest.mark.slow

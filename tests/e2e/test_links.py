@@ -36,6 +36,16 @@ def assert_turned_away(connection):
     assert len(heard) <= GREETING_BYTES
 
 
+@pytest.mark.parametrize("size", [3, 7, pytest.param(64, marks=pytest.mark.slow)])
+def test_a_committee_of_any_size_links_up_and_orders_without_f_members(lab, size):
+    nodes = lab.committee(size).nodes
+    assert_agree_on_a_new_transaction(nodes, b"with all")
+    f = (size - 1) // 3
+    for node in nodes[:f]:
+        node.kill()
+    assert_agree_on_a_new_transaction(nodes[f:], b"with a quorum")
+
+
 @pytest.mark.sanitized
 def test_strangers_are_turned_away(lab, rng):
     net = lab.committee(2)
