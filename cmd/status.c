@@ -47,7 +47,10 @@ static void print_positions(const json_t *log, const json_t *chain) {
                number(log, "certified"), number(log, "first"));
     if (!chain)
         return;
-    printf("chain    position %lld, height %lld", number(chain, "position"), number(chain, "height"));
+    printf("chain    ");
+    if (json_object_get(chain, "position"))
+        printf("position %lld, ", number(chain, "position"));
+    printf("height %lld", number(chain, "height"));
     if (log) {
         bool ahead = number(chain, "position") > number(log, "end");
         unsigned long long gap =

@@ -85,6 +85,8 @@ static void write_daemon(page *self) {
         gauge(self, "chain_healthy", "Whether CometBFT and the app are connected and working.",
               report->chain.healthy);
         gauge(self, "chain_height", "The height of the last committed block.", report->chain.height);
+    }
+    if (config->chain && config->node) {
         gauge(self, "chain_position", "The chain has committed the log before this position.",
               report->chain.position);
     }

@@ -113,8 +113,8 @@ json_t *qof_report_json(const qof_report *report) {
         add_member_fields(&report->node, value);
     if (config->chain)
         json_object_set_new(value, "chain",
-                            json_pack("{s:o, s:o}", "height", number(report->chain.height), "position",
-                                      number(report->chain.position)));
+                            json_pack("{s:o, s:o*}", "height", number(report->chain.height), "position",
+                                      config->node ? number(report->chain.position) : NULL));
     if (config->node) {
         json_t *members = json_array();
         for (unsigned i = 0; i < config->committee->n; i++)
