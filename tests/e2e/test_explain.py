@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import tx_hash, wait_for
-from support.service import log_end
+from support.service import log_end, logged, start_with_lists
 
 pytestmark = pytest.mark.sanitized
 
@@ -71,6 +71,24 @@ def test_an_edge_between_transactions_sent_in_turn(net, qofd):
     assert f'"{early}" -> "{late}"' in drawing
 
 
+def test_a_cycle_is_one_set_and_is_printed(lab, qofd):
+    """The fourth member stays away, so all three lists count."""
+    *members, _ = lab.committee(4, start=False).nodes
+    txs = [b"rock", b"scissors", b"paper"]
+    start_with_lists(members, [txs[i:] + txs[:i] for i in range(3)])
+    log = logged(members[0], txs)
+    assert {set_number for _, set_number in log.values()} == {0}
+    first, second, third = map(tx_hash, log)
+    answer = explained(qofd, members[0], first, third)
+    assert (answer["first"], answer["reason"]) == (first, "cycle")
+    assert {(edge["from"], edge["to"], edge["for"], edge["against"]) for edge in answer["edges"]} == {
+        (tx_hash(txs[i - 1]), tx_hash(txs[i]), 2, 1) for i in range(3)
+    }
+    text = qofd("explain", "--home", members[0].home, first, third).stdout
+    assert "by a cycle" in text
+    assert f"-> {second}  (2 lists for, 1 against)" in text
+
+
 def test_explanations_can_be_checked_against_the_trace(net, qofd, rng):
     node = net.nodes[2]
     text = qofd("trace", "--home", node.home).stdout
@@ -107,16 +125,16 @@ def test_mistakes_get_their_cause(net, qofd, tmp_path):
 def test_a_stalled_committee_and_a_stopped_member(lab, qofd):
     net = lab.committee(4)
     node = net.nodes[0]
-    [logged] = send(net.nodes, [b"logged"])
+    [done] = send(net.nodes, [b"done"])
     for other in net.nodes[1:]:
         other.stop()
     waiting = [node.api.submit(tx) for tx in numbered("waiting", 2)]
     node.stop()
-    answer = explained(qofd, node, waiting[0], logged)
+    answer = explained(qofd, node, waiting[0], done)
     assert [tx["state"] for tx in answer["transactions"]] == ["pending", "logged"]
-    assert answer["first"] == logged
+    assert answer["first"] == done
     assert "their order is undecided" in qofd("explain", "--home", node.home, *waiting).stdout
-    assert [line["tx"] for line in ordered(qofd, qofd("trace", "--home", node.home).stdout)] == [logged]
+    assert [line["tx"] for line in ordered(qofd, qofd("trace", "--home", node.home).stdout)] == [done]
 
 
 def test_a_transaction_sent_again_after_the_window(lab, qofd):

@@ -13,7 +13,7 @@ from support import ROOT, Port, tx_hash, wait_for
 from support import stream as wire
 from support.chain import committed, numbered
 from support.committee import saboteur
-from support.service import logged, wait_healthy
+from support.service import logged, start_with_lists, wait_healthy
 from support.stream import Stream, one
 
 SIGNATURES_PER_SECOND = 20
@@ -93,17 +93,11 @@ def by_member(node, family):
 
 
 def test_a_list_that_runs_against_the_order_stands_out(lab, qofd):
-    """Each of three members makes its list while alone. The fourth stays away, so all three lists count."""
+    """The fourth member stays away, so all three lists count."""
     net = lab.committee(4, start=False)
     *members, _ = net.nodes
     txs = numbered("contested", 20)
-    for node, received in zip(members, [txs, txs, txs[::-1]], strict=True):
-        node.start()
-        for tx in received:
-            node.api.submit(tx)
-        node.stop()
-    for node in members:
-        node.start()
+    start_with_lists(members, [txs, txs, txs[::-1]])
     assert list(logged(members[0], txs)) == txs
     assert by_member(members[0], "qofd_member_listed_total") == [20, 20, 20, 0]
     assert by_member(members[0], "qofd_member_disagreed_total") == [0, 0, 19, 0]
@@ -231,6 +225,8 @@ def test_health_fails_when_cometbft_is_gone(lab, qofd, order):
     wait_healthy([node])
     assert checked_metrics(node)["qofd_chain_healthy"] == 1
     assert node.api.post("/v1/txs", b"a=1").status == {"fair": 200, "default": 404}[order]
+    assert ("qofd_chain_position" in node.api.metrics()) == (order == "fair")
+    assert ("chain    position" in qofd("status", "--home", node.home).stdout) == (order == "fair")
     node.cometbft.kill()
     assert wait_for_trouble(node, "CometBFT")["cause"] == "chain"
     assert "CometBFT" in qofd("status", "--home", node.home).stdout

@@ -32,3 +32,14 @@ def log_end(node):
 def wait_healthy(nodes):
     for node in nodes:
         node.wait_for(lambda node=node: node.api.get("/health").status == 200, "good health")
+
+
+def start_with_lists(nodes, lists):
+    """Each stopped member gets its transactions while it runs alone, so no relay changes their order."""
+    for node, txs in zip(nodes, lists, strict=True):
+        node.start()
+        for tx in txs:
+            node.api.submit(tx)
+        node.stop()
+    for node in nodes:
+        node.start()
