@@ -28,7 +28,7 @@ static bool finish_ordered(abci_proxy *proxy, qof_bytes answer, qof_error *error
     if (!abci_put_results(&open->answer, &proxy->block, answer, &open->outcomes, error))
         return qof_explain(error, "height %" PRIu64, open->after.height);
     open->after.position += proxy->block.stretch.count;
-    abci_state_update(&open->after, abci_get_bytes(answer, ABCI_FINALIZED_PARAMS));
+    abci_chain_state_update(&open->after, abci_get_bytes(answer, ABCI_FINALIZED_PARAMS));
     abci_store_write(proxy->store, &open->after, &open->outcomes);
     abci_block_free(&proxy->block);
     return true;
@@ -63,7 +63,7 @@ static void on_finalized(abci_proxy *proxy, void *context, const abci_message *r
 }
 
 static void finalize_ordered(abci_proxy *proxy, const abci_message *request) {
-    abci_state *after = &proxy->open.after;
+    abci_chain_state *after = &proxy->open.after;
     size_t votes = abci_count_bytes(abci_get_bytes(request->body, ABCI_BLOCK_LAST_COMMIT), ABCI_COMMIT_VOTES);
     if (votes)
         after->validators = votes;

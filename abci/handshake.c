@@ -7,7 +7,7 @@ static void report_failure(void *node, uint64_t position) {
     qof_node_fail(node, position);
 }
 
-static void adopt(abci_proxy *proxy, const abci_state *state) {
+static void adopt(abci_proxy *proxy, const abci_chain_state *state) {
     proxy->rules.state = *state;
     proxy->knowledge = ABCI_STATE_KNOWN;
     proxy->last_commit = qof_now();
@@ -19,11 +19,11 @@ static void adopt(abci_proxy *proxy, const abci_state *state) {
 
 static void on_fetched(void *context, qof_bytes bytes) {
     abci_proxy *proxy = context;
-    abci_state state;
+    abci_chain_state state;
     qof_error error;
     if (proxy->knowledge != ABCI_STATE_ASKED)
         return;
-    if (!abci_state_decode(&state, bytes, &error)) {
+    if (!abci_chain_state_decode(&state, bytes, &error)) {
         qof_error_prefix(&error, "the members' answer");
         abci_stop(proxy, &error);
         return;
@@ -36,13 +36,13 @@ static void on_fetched(void *context, qof_bytes bytes) {
 static void ask_members(abci_proxy *proxy, uint64_t height) {
     qof_log(proxy->config.logger, QOF_LOG_INFO,
             "the app is at height %" PRIu64 ", which this node did not finalize; asking the members", height);
-    proxy->rules.state = (abci_state){.height = height};
+    proxy->rules.state = (abci_chain_state){.height = height};
     proxy->knowledge = ABCI_STATE_ASKED;
     qof_node_fetch_chain_state(proxy->node, height, on_fetched, proxy);
 }
 
 void abci_resume(abci_proxy *proxy, uint64_t height) {
-    abci_state state = {.height = height};
+    abci_chain_state state = {.height = height};
     qof_error error;
     if (height < proxy->config.committee->start_height) {
         adopt(proxy, &state);
@@ -97,13 +97,13 @@ void abci_on_info(abci_proxy *proxy, const abci_message *request) {
 }
 
 static void on_init_chain_response(abci_proxy *proxy, void *context, const abci_message *response) {
-    abci_state *genesis = &proxy->genesis;
+    abci_chain_state *genesis = &proxy->genesis;
     size_t validators = abci_count_bytes(response->body, ABCI_INITED_VALIDATORS);
     if (validators)
         genesis->validators = validators;
-    abci_state_update(genesis, abci_get_bytes(response->body, ABCI_INITED_PARAMS));
+    abci_chain_state_update(genesis, abci_get_bytes(response->body, ABCI_INITED_PARAMS));
     if (!abci_is_fair_height(proxy->config.committee, genesis->height + 1))
-        *genesis = (abci_state){.height = genesis->height};
+        *genesis = (abci_chain_state){.height = genesis->height};
     adopt(proxy, genesis);
     abci_pool_allow(proxy->pool);
     abci_pass_back(proxy, context, response);
@@ -114,11 +114,11 @@ static void read_genesis(abci_proxy *proxy, qof_bytes request) {
     if (!qof_bytes_equal(abci_get_bytes(request, ABCI_INIT_CHAIN_ID), qof_bytes_of_text(chain_id)))
         qof_log(proxy->config.logger, QOF_LOG_WARN,
                 "the genesis has another chain_id than the committee's, %s", chain_id);
-    proxy->genesis = (abci_state){
+    proxy->genesis = (abci_chain_state){
         .height = QOF_MAX(abci_get_number(request, ABCI_INIT_HEIGHT), 1) - 1,
         .validators = abci_count_bytes(request, ABCI_INIT_VALIDATORS),
     };
-    abci_state_update(&proxy->genesis, abci_get_bytes(request, ABCI_INIT_PARAMS));
+    abci_chain_state_update(&proxy->genesis, abci_get_bytes(request, ABCI_INIT_PARAMS));
 }
 
 void abci_on_init_chain(abci_proxy *proxy, const abci_message *request) {

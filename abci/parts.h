@@ -36,7 +36,7 @@ typedef struct abci_open_block {
     bool ordered;        /* it is at or above start_height */
     uint64_t connection; /* that finalized it */
     qof_buf hash;
-    abci_state after;
+    abci_chain_state after;
     qof_deque outcomes; /* of abci_outcome */
     qof_buf answer;
 } abci_open_block;
@@ -58,8 +58,8 @@ struct abci_proxy {
     abci_call *turn;
     abci_knowledge knowledge;
     abci_rules rules;
-    abci_state genesis; /* while InitChain runs */
-    abci_block block;   /* the last one read, kept so that it is proved only once */
+    abci_chain_state genesis; /* while InitChain runs */
+    abci_block block;         /* the last one read, kept so that it is proved only once */
     abci_open_block open;
     qof_buf waiting; /* the body that the turn will send next; empty between turns */
 

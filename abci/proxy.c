@@ -30,11 +30,11 @@ static void on_abandoned(void *context, const qof_hash *id) {
 
 static bool put_state_at(void *context, uint64_t height, qof_buf *out) {
     abci_proxy *proxy = context;
-    abci_state state;
+    abci_chain_state state;
     qof_error error;
     if (!proxy->store || !abci_store_read(proxy->store, height, &state, &error))
         return false;
-    abci_state_encode(&state, out);
+    abci_chain_state_encode(&state, out);
     return true;
 }
 

@@ -136,12 +136,12 @@ static void on_ended(struct ev_loop *loop, ev_async *watcher, int events) {
     store->config.written(store->config.context, check(store, store->outcome, &error) ? NULL : &error);
 }
 
-void abci_store_write(abci_store *store, const abci_state *state, const qof_deque *outcomes) {
+void abci_store_write(abci_store *store, const abci_chain_state *state, const qof_deque *outcomes) {
     QOF_ASSERT(!store->busy);
     store->busy = true;
     store->height = state->height;
     store->state.len = store->failed.len = 0;
-    abci_state_encode(state, &store->state);
+    abci_chain_state_encode(state, &store->state);
     for (size_t i = 0; i < outcomes->count; i++) {
         if (((const abci_outcome *)qof_deque_at(outcomes, i))->failed)
             qof_buf_put_u64(&store->failed, state->position - outcomes->count + i);
@@ -174,15 +174,15 @@ static int get(abci_store *store, MDB_dbi table, uint64_t height, qof_buf *value
     return status;
 }
 
-bool abci_store_read(abci_store *store, uint64_t height, abci_state *state, qof_error *error) {
+bool abci_store_read(abci_store *store, uint64_t height, abci_chain_state *state, qof_error *error) {
     qof_buf value = {0};
     int status = get(store, store->tables[STATES], height, &value);
     bool found = false;
     if (status == MDB_NOTFOUND)
         qof_error_set(error, QOF_PRUNED, "%s has no height %" PRIu64, store->folder, height);
     else if (check(store, status, error))
-        found =
-            abci_state_decode(state, qof_buf_bytes(&value), error) || qof_explain(error, "%s", store->folder);
+        found = abci_chain_state_decode(state, qof_buf_bytes(&value), error) ||
+                qof_explain(error, "%s", store->folder);
     qof_buf_free(&value);
     return found;
 }

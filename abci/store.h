@@ -32,11 +32,11 @@ abci_store *abci_store_open(const abci_store_config *config, qof_error *error);
 void abci_store_close(abci_store *store);
 
 /* Starts to write the state after a block, whose entries had these abci_outcomes. The store must be idle. */
-void abci_store_write(abci_store *store, const abci_state *state, const qof_deque *outcomes);
+void abci_store_write(abci_store *store, const abci_chain_state *state, const qof_deque *outcomes);
 bool abci_store_is_busy(const abci_store *store);
 
 /* Fails with QOF_PRUNED if the height is not there. */
-bool abci_store_read(abci_store *store, uint64_t height, abci_state *state, qof_error *error);
+bool abci_store_read(abci_store *store, uint64_t height, abci_chain_state *state, qof_error *error);
 /* Visits the kept positions that failed in blocks up to `height`, in order. */
 void abci_store_each_failure(abci_store *store, uint64_t height,
                              void (*visit)(void *context, uint64_t position), void *context);

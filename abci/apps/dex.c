@@ -64,12 +64,12 @@ static const char *parse_words(qof_reader *reader, swap *order) {
     return NULL;
 }
 
-static bool parse(const abci_call *call, qof_bytes tx, swap *order, Abci__TxResult *result) {
+static bool parse(const abci_app_call *call, qof_bytes tx, swap *order, Abci__TxResult *result) {
     *order = (swap){0};
     const char *wrong = parse_words(&(qof_reader){.rest = tx}, order);
     return !wrong || abci_result_refuse(
                          result, ABCI_APP_MALFORMED,
-                         abci_call_format(call, "%s: send swap TRADER x|y AMOUNT MIN_OUT [NOTE]", wrong));
+                         abci_app_call_format(call, "%s: send swap TRADER x|y AMOUNT MIN_OUT [NOTE]", wrong));
 }
 
 /* A trader's key is the name. The pool's has a space in it, which no name has. */
@@ -79,7 +79,7 @@ static qof_bytes pool_key(void) {
 
 typedef bool getter(const abci_state *state, qof_bytes key, qof_bytes *value);
 
-static holding load(const abci_call *call, getter *get, qof_bytes key) {
+static holding load(const abci_app_call *call, getter *get, qof_bytes key) {
     qof_reader stored = {0};
     if (!get(call->state, key, &stored.rest))
         return qof_bytes_equal(key, pool_key()) ? (holding){{FIRST_RESERVE, FIRST_RESERVE}}
@@ -90,7 +90,7 @@ static holding load(const abci_call *call, getter *get, qof_bytes key) {
     return held;
 }
 
-static void save(const abci_call *call, qof_bytes key, const holding *held) {
+static void save(const abci_app_call *call, qof_bytes key, const holding *held) {
     uint8_t stored[sizeof held->of];
     for (size_t i = 0; i < QOF_COUNT(held->of); i++)
         qof_store_u64(stored + i * sizeof(uint64_t), (uint64_t)held->of[i]);
@@ -109,34 +109,35 @@ static bool exchange(holding *held, unsigned gives, int64_t given, int64_t taken
     return held->of[gives] >= -MAX_AMOUNT && held->of[!gives] <= MAX_AMOUNT;
 }
 
-static void report(const abci_call *call, const swap *order, int64_t out, const holding *pool,
+static void report(const abci_app_call *call, const swap *order, int64_t out, const holding *pool,
                    Abci__TxResult *result) {
     const abci_attribute attributes[] = {
-        {"trader", abci_call_copy(call, qof_bytes_of_text(order->trader))},
+        {"trader", abci_app_call_copy(call, qof_bytes_of_text(order->trader))},
         {"sell", qof_bytes_of_text(tokens[order->sell])},
-        {"in", abci_call_format(call, "%" PRId64, order->in)},
-        {"out", abci_call_format(call, "%" PRId64, out)},
-        {"pool_x", abci_call_format(call, "%" PRId64, pool->of[0])},
-        {"pool_y", abci_call_format(call, "%" PRId64, pool->of[1])},
+        {"in", abci_app_call_format(call, "%" PRId64, order->in)},
+        {"out", abci_app_call_format(call, "%" PRId64, out)},
+        {"pool_x", abci_app_call_format(call, "%" PRId64, pool->of[0])},
+        {"pool_y", abci_app_call_format(call, "%" PRId64, pool->of[1])},
     };
     abci_result_event(call, result, "swap", attributes, QOF_COUNT(attributes));
-    result->data = qof_to_pb(abci_call_format(call, "%" PRId64, out));
+    result->data = qof_to_pb(abci_app_call_format(call, "%" PRId64, out));
 }
 
-static bool trade(const abci_call *call, swap *order, Abci__TxResult *result) {
+static bool trade(const abci_app_call *call, swap *order, Abci__TxResult *result) {
     holding pool = load(call, abci_state_get, pool_key());
     holding trader = load(call, abci_state_get, qof_bytes_of_text(order->trader));
     if (order->all)
         order->in = trader.of[order->sell];
     if (order->in <= 0)
-        return abci_result_refuse(result, ABCI_DEX_OUT_OF_RANGE,
-                                  abci_call_format(call, "%s has no %s", order->trader, tokens[order->sell]));
+        return abci_result_refuse(
+            result, ABCI_DEX_OUT_OF_RANGE,
+            abci_app_call_format(call, "%s has no %s", order->trader, tokens[order->sell]));
     int64_t out = quote(&pool, order->sell, order->in);
     if (out < order->min_out)
         return abci_result_refuse(
             result, ABCI_DEX_SLIPPAGE,
-            abci_call_format(call, "the swap would get %" PRId64 ", below its limit of %" PRId64, out,
-                             order->min_out));
+            abci_app_call_format(call, "the swap would get %" PRId64 ", below its limit of %" PRId64, out,
+                                 order->min_out));
     if (!exchange(&trader, order->sell, order->in, out) || !exchange(&pool, !order->sell, out, order->in))
         return abci_result_refuse(
             result, ABCI_DEX_OUT_OF_RANGE,
@@ -147,23 +148,23 @@ static bool trade(const abci_call *call, swap *order, Abci__TxResult *result) {
     return true;
 }
 
-static void check(const abci_call *call, qof_bytes tx, Abci__TxResult *result) {
+static void check(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result) {
     swap order;
     parse(call, tx, &order, result);
 }
 
-static void execute(const abci_call *call, qof_bytes tx, Abci__TxResult *result) {
+static void execute(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result) {
     swap order;
     if (parse(call, tx, &order, result))
         trade(call, &order, result);
 }
 
-static bool query(const abci_call *call, const char *path, qof_bytes key, qof_bytes *value) {
+static bool query(const abci_app_call *call, const char *path, qof_bytes key, qof_bytes *value) {
     bool pool = strcmp(path, "/pool") == 0;
     if (!pool && key.len == 0)
         return false;
     holding held = load(call, abci_state_get_committed, pool ? pool_key() : key);
-    *value = abci_call_format(call, "%" PRId64 " %" PRId64, held.of[0], held.of[1]);
+    *value = abci_app_call_format(call, "%" PRId64 " %" PRId64, held.of[0], held.of[1]);
     return true;
 }
 

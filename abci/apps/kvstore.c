@@ -32,12 +32,12 @@ static bool parse(qof_bytes tx, qof_bytes *key, qof_bytes *value, Abci__TxResult
                                                        qof_bytes_of_text("the key is empty: send key=value"));
 }
 
-static void check(const abci_call *call, qof_bytes tx, Abci__TxResult *result) {
+static void check(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result) {
     (void)call;
     parse(tx, &(qof_bytes){0}, &(qof_bytes){0}, result);
 }
 
-static void execute(const abci_call *call, qof_bytes tx, Abci__TxResult *result) {
+static void execute(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result) {
     qof_bytes key = {0};
     qof_bytes value = {0};
     if (!parse(tx, &key, &value, result))
@@ -47,7 +47,7 @@ static void execute(const abci_call *call, qof_bytes tx, Abci__TxResult *result)
         abci_result_event(call, result, "app", &(abci_attribute){"key", key}, 1);
 }
 
-static bool query(const abci_call *call, const char *path, qof_bytes key, qof_bytes *value) {
+static bool query(const abci_app_call *call, const char *path, qof_bytes key, qof_bytes *value) {
     (void)path;
     return abci_state_get_committed(call->state, key, value);
 }

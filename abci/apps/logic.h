@@ -10,21 +10,21 @@
 #include "abci/apps/state.h"
 
 /* One request. */
-typedef struct abci_call {
+typedef struct abci_app_call {
     const qof_committee *committee;
     abci_state *state; /* NULL in a check that does not read it */
     qof_arena *arena;  /* holds the request and its answer */
-} abci_call;
+} abci_app_call;
 
 typedef struct abci_logic {
     const char *name;
     bool follows_committee; /* its state makes sense under one committee only */
     bool check_reads_state; /* if not, CheckTx never waits for a block */
-    void (*check)(const abci_call *call, qof_bytes tx, Abci__TxResult *result);
+    void (*check)(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result);
     /* A transaction that is refused writes nothing. */
-    void (*execute)(const abci_call *call, qof_bytes tx, Abci__TxResult *result);
+    void (*execute)(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result);
     /* Reads the committed state. False if there is no such value. */
-    bool (*query)(const abci_call *call, const char *path, qof_bytes key, qof_bytes *value);
+    bool (*query)(const abci_app_call *call, const char *path, qof_bytes key, qof_bytes *value);
 } abci_logic;
 
 extern const abci_logic abci_kvstore, abci_dex, abci_ledger;
@@ -33,10 +33,10 @@ extern const abci_logic abci_kvstore, abci_dex, abci_ledger;
 bool abci_kvstore_apply(abci_state *state, qof_bytes tx);
 
 /* These allocate from the call's arena. */
-void *abci_call_new(const abci_call *call, const ProtobufCMessageDescriptor *type);
-qof_bytes abci_call_copy(const abci_call *call, qof_bytes bytes);
+void *abci_app_call_new(const abci_app_call *call, const ProtobufCMessageDescriptor *type);
+qof_bytes abci_app_call_copy(const abci_app_call *call, qof_bytes bytes);
 /* A short text: at most as long as an error's message. */
-qof_bytes abci_call_format(const abci_call *call, const char *format, ...) QOF_PRINTF(2, 3);
+qof_bytes abci_app_call_format(const abci_app_call *call, const char *format, ...) QOF_PRINTF(2, 3);
 
 /* Yields false. */
 bool abci_result_refuse(Abci__TxResult *result, abci_app_code code, qof_bytes message);
@@ -47,7 +47,7 @@ typedef struct abci_attribute {
 } abci_attribute;
 
 /* Gives the result its one event. All attributes are indexed. */
-void abci_result_event(const abci_call *call, Abci__TxResult *result, const char *type,
+void abci_result_event(const abci_app_call *call, Abci__TxResult *result, const char *type,
                        const abci_attribute *attributes, size_t count);
 
 #endif

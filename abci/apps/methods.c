@@ -64,12 +64,12 @@ void abci_methods_close(abci_methods *methods) {
     free(methods);
 }
 
-static ProtobufCBinaryData committed_app_hash(const abci_call *call) {
-    return qof_to_pb(abci_call_copy(call, QOF_BYTES_OF(abci_state_head(call->state)->app_hash)));
+static ProtobufCBinaryData committed_app_hash(const abci_app_call *call) {
+    return qof_to_pb(abci_app_call_copy(call, QOF_BYTES_OF(abci_state_head(call->state)->app_hash)));
 }
 
-static Abci__InfoResponse *info(const abci_logic *logic, const abci_call *call) {
-    Abci__InfoResponse *response = abci_call_new(call, &abci__info_response__descriptor);
+static Abci__InfoResponse *info(const abci_logic *logic, const abci_app_call *call) {
+    Abci__InfoResponse *response = abci_app_call_new(call, &abci__info_response__descriptor);
     response->data = (char *)logic->name;
     response->app_version = APP_VERSION;
     response->last_block_height = (int64_t)abci_state_head(call->state)->height;
@@ -77,42 +77,42 @@ static Abci__InfoResponse *info(const abci_logic *logic, const abci_call *call) 
     return response;
 }
 
-static Abci__InitChainResponse *init_chain(const abci_call *call) {
-    Abci__InitChainResponse *response = abci_call_new(call, &abci__init_chain_response__descriptor);
+static Abci__InitChainResponse *init_chain(const abci_app_call *call) {
+    Abci__InitChainResponse *response = abci_app_call_new(call, &abci__init_chain_response__descriptor);
     response->app_hash = committed_app_hash(call);
     return response;
 }
 
-static Abci__QueryResponse *query(const abci_logic *logic, const abci_call *call,
+static Abci__QueryResponse *query(const abci_logic *logic, const abci_app_call *call,
                                   const Abci__QueryRequest *request) {
-    Abci__QueryResponse *response = abci_call_new(call, &abci__query_response__descriptor);
+    Abci__QueryResponse *response = abci_app_call_new(call, &abci__query_response__descriptor);
     response->key = request->data;
     response->height = (int64_t)abci_state_head(call->state)->height;
     if (request->height != 0 && request->height != response->height) {
         response->code = ABCI_APP_NO_HISTORY;
         response->codespace = (char *)logic->name;
-        response->log = qof_to_pb(
-            abci_call_format(call, "only the latest height, %" PRId64 ", can be queried", response->height));
+        response->log = qof_to_pb(abci_app_call_format(
+            call, "only the latest height, %" PRId64 ", can be queried", response->height));
         return response;
     }
     qof_bytes value = {0};
     bool exists = logic->query(call, request->path, qof_from_pb(request->data), &value);
-    response->value = qof_to_pb(abci_call_copy(call, value));
+    response->value = qof_to_pb(abci_app_call_copy(call, value));
     response->log = qof_to_pb(qof_bytes_of_text(exists ? "exists" : "does not exist"));
     return response;
 }
 
-static Abci__TxResult *run_tx(const abci_logic *logic, const abci_call *call, bool execute,
+static Abci__TxResult *run_tx(const abci_logic *logic, const abci_app_call *call, bool execute,
                               ProtobufCBinaryData tx) {
-    Abci__TxResult *result = abci_call_new(call, &abci__tx_result__descriptor);
+    Abci__TxResult *result = abci_app_call_new(call, &abci__tx_result__descriptor);
     (execute ? logic->execute : logic->check)(call, qof_from_pb(tx), result);
     if (result->code)
         result->codespace = (char *)logic->name;
     return result;
 }
 
-static Abci__Txs *prepare_proposal(const abci_call *call, const Abci__PrepareProposalRequest *request) {
-    Abci__Txs *response = abci_call_new(call, &abci__txs__descriptor);
+static Abci__Txs *prepare_proposal(const abci_app_call *call, const Abci__PrepareProposalRequest *request) {
+    Abci__Txs *response = abci_app_call_new(call, &abci__txs__descriptor);
     response->txs = request->txs;
     for (int64_t used = 0; response->n_txs < request->n_txs; response->n_txs++) {
         used += (int64_t)qof_block_cost(request->txs[response->n_txs].len);
@@ -122,13 +122,13 @@ static Abci__Txs *prepare_proposal(const abci_call *call, const Abci__PreparePro
     return response;
 }
 
-static Abci__Verdict *approve(const abci_call *call) {
-    Abci__Verdict *verdict = abci_call_new(call, &abci__verdict__descriptor);
+static Abci__Verdict *approve(const abci_app_call *call) {
+    Abci__Verdict *verdict = abci_app_call_new(call, &abci__verdict__descriptor);
     verdict->status = ABCI__VERDICT__STATUS__ACCEPT;
     return verdict;
 }
 
-static Abci__FinalizeBlockResponse *finalize_block(abci_methods *methods, const abci_call *call,
+static Abci__FinalizeBlockResponse *finalize_block(abci_methods *methods, const abci_app_call *call,
                                                    const Abci__Block *block, qof_error *error) {
     uint64_t committed = abci_state_head(call->state)->height;
     if (block->height <= 0 || (committed && (uint64_t)block->height != committed + 1)) {
@@ -138,28 +138,29 @@ static Abci__FinalizeBlockResponse *finalize_block(abci_methods *methods, const 
     }
     abci_state_discard(call->state);
     methods->finalized = (uint64_t)block->height;
-    Abci__FinalizeBlockResponse *response = abci_call_new(call, &abci__finalize_block_response__descriptor);
+    Abci__FinalizeBlockResponse *response =
+        abci_app_call_new(call, &abci__finalize_block_response__descriptor);
     response->n_tx_results = block->n_txs;
     response->tx_results = qof_arena_alloc(call->arena, block->n_txs, sizeof(Abci__TxResult *));
     for (size_t i = 0; i < block->n_txs; i++)
         response->tx_results[i] = run_tx(methods->logic, call, true, block->txs[i]);
     qof_hash app_hash = abci_state_app_hash(call->state);
-    response->app_hash = qof_to_pb(abci_call_copy(call, QOF_BYTES_OF(app_hash)));
+    response->app_hash = qof_to_pb(abci_app_call_copy(call, QOF_BYTES_OF(app_hash)));
     return response;
 }
 
-static Abci__CommitResponse *commit(abci_methods *methods, const abci_call *call, qof_error *error) {
+static Abci__CommitResponse *commit(abci_methods *methods, const abci_app_call *call, qof_error *error) {
     if (!methods->finalized) {
         qof_error_set(error, QOF_MALFORMED, "the app got Commit with no FinalizeBlock before it");
         return NULL;
     }
     abci_state_commit(call->state, methods->finalized);
     methods->finalized = 0;
-    return abci_call_new(call, &abci__commit_response__descriptor);
+    return abci_app_call_new(call, &abci__commit_response__descriptor);
 }
 
 /* Returns the message that goes into the Response, or NULL. */
-static void *serve(abci_methods *methods, const abci_call *call, const Abci__Request *request,
+static void *serve(abci_methods *methods, const abci_app_call *call, const Abci__Request *request,
                    qof_error *error) {
     switch (request->value_case) {
     case ABCI__REQUEST__VALUE_ECHO:
@@ -180,7 +181,7 @@ static void *serve(abci_methods *methods, const abci_call *call, const Abci__Req
     case ABCI__REQUEST__VALUE_VERIFY_VOTE_EXTENSION:
         return approve(call);
     case ABCI__REQUEST__VALUE_EXTEND_VOTE:
-        return abci_call_new(call, &abci__extend_vote_response__descriptor);
+        return abci_app_call_new(call, &abci__extend_vote_response__descriptor);
     case ABCI__REQUEST__VALUE_FINALIZE_BLOCK:
         return finalize_block(methods, call, request->finalize_block, error);
     case ABCI__REQUEST__VALUE_COMMIT:
@@ -194,7 +195,7 @@ static void *serve(abci_methods *methods, const abci_call *call, const Abci__Req
     case ABCI__REQUEST__VALUE_APPLY_SNAPSHOT_CHUNK:
         return abci_snapshots_apply(call, &methods->restore, request->apply_snapshot_chunk);
     case ABCI__REQUEST__VALUE_REAP_TXS:
-        return abci_call_new(call, &abci__txs__descriptor);
+        return abci_app_call_new(call, &abci__txs__descriptor);
     case ABCI__REQUEST__VALUE_INSERT_TX:
         qof_error_set(
             error, QOF_UNSUPPORTED,
@@ -223,7 +224,7 @@ static bool reads_state(const abci_logic *logic, const Abci__Request *request) {
 
 static void *serve_safely(abci_methods *methods, const Abci__Request *request, qof_arena *arena,
                           qof_error *error) {
-    abci_call call = {.committee = &methods->committee, .arena = arena};
+    abci_app_call call = {.committee = &methods->committee, .arena = arena};
     if (!reads_state(methods->logic, request))
         return serve(methods, &call, request, error);
     pthread_mutex_lock(&methods->lock);

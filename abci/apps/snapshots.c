@@ -10,19 +10,19 @@ static uint32_t chunk_count(const abci_mark *mark) {
 }
 
 /* CometBFT mixes the chunks of peers whose snapshots have the same hash, so the hash covers the layout. */
-static Abci__Snapshot *describe(const abci_call *call, const abci_mark *mark) {
+static Abci__Snapshot *describe(const abci_app_call *call, const abci_mark *mark) {
     const qof_bytes parts[] = {QOF_BYTES_OF(mark->app_hash), QOF_BYTES_OF(mark->layout)};
     qof_hash hash = qof_sha256_parts(parts, QOF_COUNT(parts));
-    Abci__Snapshot *snapshot = abci_call_new(call, &abci__snapshot__descriptor);
+    Abci__Snapshot *snapshot = abci_app_call_new(call, &abci__snapshot__descriptor);
     snapshot->height = mark->height;
     snapshot->format = SNAPSHOT_FORMAT;
     snapshot->chunks = chunk_count(mark);
-    snapshot->hash = qof_to_pb(abci_call_copy(call, QOF_BYTES_OF(hash)));
+    snapshot->hash = qof_to_pb(abci_app_call_copy(call, QOF_BYTES_OF(hash)));
     return snapshot;
 }
 
-Abci__ListSnapshotsResponse *abci_snapshots_list(const abci_call *call) {
-    Abci__ListSnapshotsResponse *list = abci_call_new(call, &abci__list_snapshots_response__descriptor);
+Abci__ListSnapshotsResponse *abci_snapshots_list(const abci_app_call *call) {
+    Abci__ListSnapshotsResponse *list = abci_app_call_new(call, &abci__list_snapshots_response__descriptor);
     list->snapshots = qof_arena_alloc(call->arena, MAX_LISTED, sizeof(Abci__Snapshot *));
     abci_mark mark = {.height = UINT64_MAX};
     while (list->n_snapshots < MAX_LISTED &&
@@ -43,10 +43,10 @@ static void write_chunk(abci_records *records, const abci_mark *mark, uint32_t i
     }
 }
 
-Abci__LoadSnapshotChunkResponse *abci_snapshots_load(const abci_call *call,
+Abci__LoadSnapshotChunkResponse *abci_snapshots_load(const abci_app_call *call,
                                                      const Abci__LoadSnapshotChunkRequest *request) {
     Abci__LoadSnapshotChunkResponse *response =
-        abci_call_new(call, &abci__load_snapshot_chunk_response__descriptor);
+        abci_app_call_new(call, &abci__load_snapshot_chunk_response__descriptor);
     abci_records *records = abci_state_records(call->state);
     abci_mark mark;
     if (request->format != SNAPSHOT_FORMAT || !abci_records_find_mark(records, request->height, &mark) ||
@@ -54,7 +54,7 @@ Abci__LoadSnapshotChunkResponse *abci_snapshots_load(const abci_call *call,
         return response;
     qof_buf chunk = {0};
     write_chunk(records, &mark, request->chunk, &chunk);
-    response->chunk = qof_to_pb(abci_call_copy(call, qof_buf_bytes(&chunk)));
+    response->chunk = qof_to_pb(abci_app_call_copy(call, qof_buf_bytes(&chunk)));
     qof_buf_free(&chunk);
     return response;
 }
@@ -73,9 +73,10 @@ static Abci__OfferSnapshotResponse__Result consider(abci_state *state, abci_rest
     return ABCI__OFFER_SNAPSHOT_RESPONSE__RESULT__ACCEPT;
 }
 
-Abci__OfferSnapshotResponse *abci_snapshots_offer(const abci_call *call, abci_restore *restore,
+Abci__OfferSnapshotResponse *abci_snapshots_offer(const abci_app_call *call, abci_restore *restore,
                                                   const Abci__OfferSnapshotRequest *request) {
-    Abci__OfferSnapshotResponse *response = abci_call_new(call, &abci__offer_snapshot_response__descriptor);
+    Abci__OfferSnapshotResponse *response =
+        abci_app_call_new(call, &abci__offer_snapshot_response__descriptor);
     response->result = consider(call->state, restore, request);
     return response;
 }
@@ -109,10 +110,10 @@ static bool restore_chunk(abci_state *state, abci_restore *restore, uint32_t ind
     return true;
 }
 
-Abci__ApplySnapshotChunkResponse *abci_snapshots_apply(const abci_call *call, abci_restore *restore,
+Abci__ApplySnapshotChunkResponse *abci_snapshots_apply(const abci_app_call *call, abci_restore *restore,
                                                        const Abci__ApplySnapshotChunkRequest *request) {
     Abci__ApplySnapshotChunkResponse *response =
-        abci_call_new(call, &abci__apply_snapshot_chunk_response__descriptor);
+        abci_app_call_new(call, &abci__apply_snapshot_chunk_response__descriptor);
     if (restore->applied == restore->chunks) {
         response->result = ABCI__APPLY_SNAPSHOT_CHUNK_RESPONSE__RESULT__ABORT;
     } else if (restore_chunk(call->state, restore, request->index, qof_from_pb(request->chunk))) {

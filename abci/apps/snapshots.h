@@ -14,14 +14,14 @@ typedef struct abci_restore {
     qof_hash layout; /* a hash of the chunks so far */
 } abci_restore;
 
-Abci__ListSnapshotsResponse *abci_snapshots_list(const abci_call *call);
+Abci__ListSnapshotsResponse *abci_snapshots_list(const abci_app_call *call);
 /* The chunk is empty if the snapshot is not kept. */
-Abci__LoadSnapshotChunkResponse *abci_snapshots_load(const abci_call *call,
+Abci__LoadSnapshotChunkResponse *abci_snapshots_load(const abci_app_call *call,
                                                      const Abci__LoadSnapshotChunkRequest *request);
 /* Accepting a snapshot clears the state. */
-Abci__OfferSnapshotResponse *abci_snapshots_offer(const abci_call *call, abci_restore *restore,
+Abci__OfferSnapshotResponse *abci_snapshots_offer(const abci_app_call *call, abci_restore *restore,
                                                   const Abci__OfferSnapshotRequest *request);
-Abci__ApplySnapshotChunkResponse *abci_snapshots_apply(const abci_call *call, abci_restore *restore,
+Abci__ApplySnapshotChunkResponse *abci_snapshots_apply(const abci_app_call *call, abci_restore *restore,
                                                        const Abci__ApplySnapshotChunkRequest *request);
 
 #endif

@@ -27,7 +27,7 @@ static size_t offered_room(const abci_rules *rules) {
 
 /* The max_tx_bytes of a block without evidence. */
 static size_t block_room(const abci_rules *rules) {
-    const abci_state *state = &rules->state;
+    const abci_chain_state *state = &rules->state;
     if (!state->has_params)
         return offered_room(rules);
     size_t max_bytes = state->max_bytes > 0 ? (size_t)state->max_bytes : LARGEST_BLOCK;
@@ -42,7 +42,7 @@ bool abci_fits_a_block(const abci_rules *rules, size_t size) {
 /* 0 if there is no limit. The first fair block of a running chain comes before the SDK has told its max_gas,
  * so it has gas for one transaction. */
 static uint64_t block_gas(const abci_rules *rules) {
-    const abci_state *state = &rules->state;
+    const abci_chain_state *state = &rules->state;
     if (state->has_params)
         return state->max_gas > 0 ? (uint64_t)state->max_gas : 0;
     return state->height > 0 && state->height + 1 == rules->committee->start_height ? ABCI_LEAST_GAS : 0;

@@ -16,7 +16,7 @@
 typedef struct abci_rules {
     const qof_committee *committee;
     const abci_release *release;
-    abci_state state;
+    abci_chain_state state;
     /* The last max_tx_bytes that CometBFT offered, newest first, or 0. The largest stands in for max_bytes on
      * a chain that turned fair later, until the app reports its parameters. Evidence takes room from one
      * block only, but a new validator takes it for good. */

@@ -4,7 +4,7 @@
 
 #define STATE_VERSION 1
 
-void abci_state_update(abci_state *state, qof_bytes params) {
+void abci_chain_state_update(abci_chain_state *state, qof_bytes params) {
     qof_bytes block = abci_get_bytes(params, ABCI_PARAMS_BLOCK);
     if (!block.data)
         return;
@@ -13,7 +13,7 @@ void abci_state_update(abci_state *state, qof_bytes params) {
     state->max_gas = (int64_t)abci_get_number(block, ABCI_PARAMS_MAX_GAS);
 }
 
-void abci_state_encode(const abci_state *state, qof_buf *out) {
+void abci_chain_state_encode(const abci_chain_state *state, qof_buf *out) {
     qof_buf_put_u8(out, STATE_VERSION);
     qof_buf_put_u64(out, state->height);
     qof_buf_put_u64(out, state->position);
@@ -23,7 +23,7 @@ void abci_state_encode(const abci_state *state, qof_buf *out) {
     qof_buf_put_u64(out, (uint64_t)state->max_gas);
 }
 
-bool abci_state_decode(abci_state *state, qof_bytes bytes, qof_error *error) {
+bool abci_chain_state_decode(abci_chain_state *state, qof_bytes bytes, qof_error *error) {
     qof_reader reader = {.rest = bytes};
     unsigned version = qof_read_u8(&reader);
     if (!reader.failed && version != STATE_VERSION)

@@ -5,7 +5,7 @@
 
 #include <qof/internal/bytes.h>
 
-typedef struct abci_state {
+typedef struct abci_chain_state {
     uint64_t height;
     uint64_t position;   /* the blocks hold the log before this one */
     uint64_t validators; /* how many there were to sign the block before */
@@ -13,12 +13,12 @@ typedef struct abci_state {
      * agree, only what the app reports from start_height on counts. */
     bool has_params;
     int64_t max_bytes, max_gas;
-} abci_state;
+} abci_chain_state;
 
 /* Applies an encoded ConsensusParams, as CometBFT does. It may be empty. */
-void abci_state_update(abci_state *state, qof_bytes params);
+void abci_chain_state_update(abci_chain_state *state, qof_bytes params);
 
-void abci_state_encode(const abci_state *state, qof_buf *out);
-bool abci_state_decode(abci_state *state, qof_bytes bytes, qof_error *error);
+void abci_chain_state_encode(const abci_chain_state *state, qof_buf *out);
+bool abci_chain_state_decode(abci_chain_state *state, qof_bytes bytes, qof_error *error);
 
 #endif

@@ -41,12 +41,12 @@ static void run_block(qof_bytes request) {
 
 static void read_request(const abci_message *request) {
     const abci_release *release = NULL;
-    abci_state state = {0};
+    abci_chain_state state = {0};
     qof_error error;
     if (request->method == ABCI_INFO)
         abci_identify(&release, request->body, &error);
     if (request->method == ABCI_INIT_CHAIN)
-        abci_state_update(&state, abci_get_bytes(request->body, ABCI_INIT_PARAMS));
+        abci_chain_state_update(&state, abci_get_bytes(request->body, ABCI_INIT_PARAMS));
     if (request->method == ABCI_CHECK_TX)
         QOF_ASSERT(abci_gas_bound(abci_get_bytes(request->body, ABCI_CHECK_TX_BYTES), MAX_GAS) <= MAX_GAS);
     if (request->method == ABCI_FINALIZE_BLOCK)
@@ -56,7 +56,7 @@ static void read_request(const abci_message *request) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     qof_bytes input = {data, size};
     qof_error error;
-    abci_state_decode(&(abci_state){0}, input, &error);
+    abci_chain_state_decode(&(abci_chain_state){0}, input, &error);
     for (qof_bytes frame; abci_take_frame(&input, &frame, &error) == ABCI_FRAME_WHOLE;) {
         abci_message message;
         if (abci_read_request(&message, frame, &error)) {

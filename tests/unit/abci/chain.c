@@ -46,7 +46,7 @@ void chain_set_params(chain *c, int64_t max_bytes, int64_t max_gas) {
     block.max_gas = max_gas;
     qof_buf params = {0};
     abci_put_message(&params, ABCI_PARAMS_BLOCK, &block.base);
-    abci_state_update(&c->rules.state, qof_buf_bytes(&params));
+    abci_chain_state_update(&c->rules.state, qof_buf_bytes(&params));
     qof_buf_free(&params);
 }
 

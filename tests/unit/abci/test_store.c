@@ -55,7 +55,7 @@ static void write_heights(const home *h, abci_store *store, uint64_t last) {
         qof_deque outcomes = QOF_DEQUE_OF(abci_outcome);
         qof_deque_push(&outcomes);
         ((abci_outcome *)qof_deque_push(&outcomes))->failed = height % 2 == 0;
-        abci_store_write(store, &(abci_state){height, 2 * height, 4, true, 5000, -1}, &outcomes);
+        abci_store_write(store, &(abci_chain_state){height, 2 * height, 4, true, 5000, -1}, &outcomes);
         qof_deque_free(&outcomes);
         while (abci_store_is_busy(store))
             ev_run(h->loop, EVRUN_ONCE);
@@ -74,7 +74,7 @@ static void heights_outlast_the_process_until_they_are_pruned(void **state) {
     abci_store_close(store);
 
     store = open_store(h, &h->chain->committee, &error);
-    abci_state read;
+    abci_chain_state read;
     assert_true(abci_store_read(store, 3, &read, &error));
     assert_int_equal(read.position, 6);
     assert_true(read.has_params && read.max_bytes == 5000 && read.max_gas == -1);
@@ -121,7 +121,7 @@ static void a_changed_bit_is_noticed(void **state) {
     abci_store *store = open_store(h, &h->chain->committee, &error);
     write_heights(h, store, 1);
     damage(h);
-    assert_false(abci_store_read(store, 1, &(abci_state){0}, &error));
+    assert_false(abci_store_read(store, 1, &(abci_chain_state){0}, &error));
     assert_int_equal(error.code, QOF_DAMAGED);
     abci_store_close(store);
 }
@@ -153,9 +153,9 @@ static void a_later_state_is_refused_by_its_version(void **state) {
     (void)state;
     qof_buf bytes = {0};
     qof_error error;
-    abci_state_encode(&(abci_state){0}, &bytes);
+    abci_chain_state_encode(&(abci_chain_state){0}, &bytes);
     bytes.data[0]++;
-    assert_false(abci_state_decode(&(abci_state){0}, qof_buf_bytes(&bytes), &error));
+    assert_false(abci_chain_state_decode(&(abci_chain_state){0}, qof_buf_bytes(&bytes), &error));
     assert_int_equal(error.code, QOF_UNSUPPORTED);
     qof_buf_free(&bytes);
 }
