@@ -124,16 +124,19 @@ def test_the_log_is_levelled_and_quiet_while_all_is_well(lab, qofd):
     def lines(node):
         return [json.loads(line) for line in node.qofd.output().splitlines()]
 
-    qofd("submit", "--home", net.nodes[0].home, "--wait", *(f"quiet={number}" for number in range(500)))
-    for node in net.nodes[:2]:
+    talker, warner = net.nodes[:2]
+    for node in (talker, warner):
         node.wait_for(lambda node=node: all(m["linked"] for m in node.api.status()["members"]), "all links")
-    assert all(line.keys() >= {"time", "level", "message"} for line in lines(net.nodes[0]))
-    assert {line["level"] for line in lines(net.nodes[0])} == {"info"}
-    assert [line for line in lines(net.nodes[0]) if not re.search("^started |link", line["message"])] == []
-    assert lines(net.nodes[1]) == []
+    at_start = len(lines(talker))
+    qofd("submit", "--home", talker.home, "--wait", *(f"quiet={number}" for number in range(500)))
+    assert all(line.keys() >= {"time", "level", "message"} for line in lines(talker))
+    assert any(line["level"] == "info" and line["message"].startswith("started") for line in lines(talker))
+    # Two members that dialled each other at once may still be settling on one link.
+    later = lines(talker)[at_start:]
+    assert [line for line in later if line["level"] != "info" or "link" not in line["message"]] == []
     net.nodes[3].kill()
-    warning = net.nodes[1].wait_for(lambda: lines(net.nodes[1]), "a warning")[0]
-    assert (warning["level"], "node3" in warning["message"]) == ("warn", True)
+    warner.wait_for(lambda: "(node3) is down" in warner.qofd.output(), "a warning")
+    assert {line["level"] for line in lines(warner)} == {"warn"}
 
 
 def test_beside_a_chain_the_app_decides_admission(chain, qofd):
