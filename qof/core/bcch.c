@@ -1,9 +1,8 @@
 /* Sending and taking batches. */
 #include "qof/core/bcch_state.h"
 
-/* What a member holds of one channel beyond the cut. A sender keeps to half, so that members which are a
+/* What a member holds beyond the cut. A sender keeps to half of each limit, so that members which are a
  * little behind still have room. */
-#define MAX_HELD_BATCHES 256
 #define MAX_HELD_ENTRIES_IN_ALL ((size_t)64 * QOF_MAX_BATCH_ENTRIES)
 
 static size_t max_held_entries(const qof_bcch *bcch) {
@@ -41,7 +40,7 @@ bool qof_bcch_has_room(const qof_bcch *bcch, unsigned member) {
     const qof_channel *channel = &bcch->channels[member];
     if (channel->held < channel->wanted && channel->held < channel->proven)
         return true;
-    return channel->held - channel->cut.sequence < MAX_HELD_BATCHES &&
+    return channel->held - channel->cut.sequence < QOF_MAX_HELD_BATCHES &&
            channel->entries < max_held_entries(bcch) &&
            (channel->held < channel->proven || !(bcch->over_quota & qof_only(member)));
 }
@@ -179,7 +178,7 @@ void qof_bcch_greet(qof_bcch *bcch, unsigned peer) {
 
 bool qof_bcch_may_broadcast(const qof_bcch *bcch) {
     const qof_channel *own = &bcch->channels[bcch->io->me];
-    return !bcch->io->rejoining && own->held - own->cut.sequence < MAX_HELD_BATCHES / 2 &&
+    return !bcch->io->rejoining && own->held - own->cut.sequence < QOF_MAX_HELD_BATCHES / 2 &&
            own->entries < max_held_entries(bcch) / 2;
 }
 

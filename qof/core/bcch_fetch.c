@@ -160,7 +160,8 @@ static bool read_offer(qof_bcch *bcch, unsigned member, const Qof__ChannelProof 
         signers |= qof_only(echo->signer);
         read->lowest = QOF_MIN(read->lowest, tip);
     }
-    return true;
+    /* No member makes a longer tail, and with one the proof could become too long to pass on. */
+    return read->top - read->lowest <= QOF_MAX_HELD_BATCHES;
 }
 
 static bool offer_is_news(const qof_bcch *bcch, const qof_channel *channel, const offer *read) {

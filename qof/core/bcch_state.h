@@ -6,6 +6,8 @@
 #include "qof/core/bcch.h"
 #include "qof/core/pace.h"
 
+/* How many batches a member holds of one channel beyond the cut, unless they are proven. */
+#define QOF_MAX_HELD_BATCHES 256
 /* Batches that arrived early wait here; one that falls out is fetched. */
 #define QOF_EARLY_BATCHES 16
 /* An echo can be matched only once its batches are here, so a few are kept for each signer. */

@@ -4,6 +4,8 @@
 /* History is preferred, since it leaves no gap in the log: this many view timeouts must pass with no round.
  */
 #define STUCK_AFTER 3
+/* Another source means starting again, so the present one gets this many view timeouts for each chunk. */
+#define CHUNK_PATIENCE 4
 
 /* That of the very round whose transactions are missing counts too. */
 static bool has_target(const qof_core *core) {
@@ -38,7 +40,8 @@ void qof_checkpoint_fetch(qof_core *core) {
         qof_buf_free(&checkpoints->download);
         return;
     }
-    bool continues = checkpoints->fetch.eager && core->io.linked & qof_only(checkpoints->source);
+    bool continues = checkpoints->download.len && core->io.now < checkpoints->loyal_until &&
+                     core->io.linked & qof_only(checkpoints->source);
     if (!qof_fetch_due(&checkpoints->fetch, &core->io,
                        continues ? qof_only(checkpoints->source) : qof_io_others(&core->io), 0))
         return;
@@ -83,6 +86,7 @@ void qof_checkpoint_on_chunk(qof_core *core, unsigned from, const Qof__SnapshotC
     qof_buf_put(download, qof_from_pb(chunk->data));
     if (download->len < checkpoints->target.size) {
         qof_fetch_helped(&checkpoints->fetch, from);
+        checkpoints->loyal_until = core->io.now + CHUNK_PATIENCE * core->io.limits.view_timeout;
         return;
     }
     qof_hash hash = qof_sha256(qof_buf_bytes(download));

@@ -60,6 +60,9 @@ static void on_later_certificate(qof_checkpoints *checkpoints, unsigned from,
                      "a checkpoint whose certificate does not hold");
         return;
     }
+    /* Else a faulty source could keep the download starting again for ever. */
+    if (checkpoints->download.len)
+        checkpoints->source = checkpoints->io->me;
     checkpoints->target = *checkpoint;
     checkpoints->certificate.len = checkpoints->download.len = 0;
     qof_signatures_encode(signatures, &checkpoints->certificate);
@@ -102,8 +105,16 @@ static void send_signatures(qof_checkpoints *checkpoints, qof_members to, qof_la
 
 /* A member signs only once its log is certified that far. So whoever jumps to the checkpoint leaves behind a
  * correct member that can still give the chain every entry before it. */
-static void certify(qof_checkpoints *checkpoints, qof_mark *mark, const qof_certified_log *log) {
+static void certify(qof_checkpoints *checkpoints, qof_mark *mark, qof_certified_log *log) {
     qof_io *io = checkpoints->io;
+    QOF_EACH_MEMBER (peer, qof_io_others(io)) {
+        if (checkpoints->early[peer].height != mark->checkpoint.height)
+            continue;
+        checkpoints->early[peer].height = 0;
+        add_signature(checkpoints, mark, peer, peer, &checkpoints->early[peer].signature);
+    }
+    if (is_complete(checkpoints, mark))
+        log->vouched = QOF_MAX(log->vouched, mark->position);
     if (!qof_io_is_durable(io, mark->generation) || log->readable < mark->position)
         return;
     if (!io->rejoining && !(mark->signatures->signers & qof_only(io->me))) {
@@ -112,19 +123,13 @@ static void certify(qof_checkpoints *checkpoints, qof_mark *mark, const qof_cert
         mark->signatures->signers |= qof_only(io->me);
         send_signatures(checkpoints, qof_io_others(io), QOF_LANE_CONTROL, mark);
     }
-    QOF_EACH_MEMBER (peer, qof_io_others(io)) {
-        if (checkpoints->early[peer].height != mark->checkpoint.height)
-            continue;
-        checkpoints->early[peer].height = 0;
-        add_signature(checkpoints, mark, peer, peer, &checkpoints->early[peer].signature);
-    }
     if (is_complete(checkpoints, mark)) {
         checkpoints->certified = mark->checkpoint.height;
         qof_checkpoints_store_certificate(checkpoints, mark);
     }
 }
 
-void qof_checkpoints_run(qof_checkpoints *checkpoints, const qof_certified_log *log) {
+void qof_checkpoints_run(qof_checkpoints *checkpoints, qof_certified_log *log) {
     for (size_t i = checkpoints->marks.count; i-- > 0;) {
         qof_mark *mark = qof_checkpoints_at(checkpoints, i);
         if (mark->checkpoint.height <= checkpoints->certified || !mark->signatures)

@@ -37,6 +37,7 @@ typedef struct qof_checkpoints {
     qof_buf download;
     qof_fetch fetch;
     unsigned source;
+    qof_time loyal_until; /* while a download is under way, only its source is asked until then */
 
     uint64_t pruning; /* the generation of prune.c's last erasure */
     bool has_leftovers;
@@ -61,7 +62,7 @@ void qof_checkpoints_drop_oldest(qof_checkpoints *checkpoints);
 void qof_checkpoints_on_signatures(qof_checkpoints *checkpoints, unsigned from,
                                    const Qof__Checkpoint *message);
 void qof_checkpoints_on_fetch(qof_checkpoints *checkpoints, unsigned from, const Qof__FetchSnapshot *request);
-void qof_checkpoints_run(qof_checkpoints *checkpoints, const qof_certified_log *log);
+void qof_checkpoints_run(qof_checkpoints *checkpoints, qof_certified_log *log);
 void qof_checkpoints_greet(qof_checkpoints *checkpoints, unsigned peer);
 
 qof_hash qof_checkpoint_subject(const qof_checkpoint *checkpoint);

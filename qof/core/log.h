@@ -28,6 +28,8 @@ typedef struct qof_certified_log {
     uint64_t signed_through[QOF_MAX_MEMBERS];
     qof_fetch fetch;
     qof_time stuck_since;
+    /* A certified checkpoint lies here, so a correct member had all certificates before it. */
+    uint64_t vouched;
 
     /* log_chain.c */
     uint64_t committed, committed_bytes;

@@ -248,12 +248,12 @@ static void sign_new_points(qof_certified_log *log) {
  * all members certificates at the same multiples. */
 static const point *next_certificate(qof_certified_log *log) {
     uint64_t every = log->io->committee->certify_every, limit = (log->certified / every + 1) * every;
-    bool may_skip = log->stuck_since &&
+    bool may_skip = log->stuck_since && limit <= log->vouched &&
                     qof_io_reached(log->io, log->stuck_since + SKIP_AFTER * log->io->limits.view_timeout);
     const point *found = NULL;
     for (size_t i = 0; i < log->points.count; i++) {
         const point *at = point_at(log, i);
-        if (at->position > limit && (found || !may_skip))
+        if (at->position > limit && (found || !may_skip || at->position > (log->vouched / every + 1) * every))
             break;
         found = is_complete(log, at) ? at : found;
     }

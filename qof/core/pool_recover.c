@@ -16,7 +16,7 @@ static fate fate_of(const qof_pool *pool, const qof_list_entry *entry, uint64_t 
         return FATE_AWAIT;
     if (!qof_pool_may_list(pool, tx))
         return FATE_FORGET;
-    if (tx && tx->listed && tx->attempt == entry->attempt)
+    if (tx && tx->listed && tx->attempt == entry->attempt && tx->listed->lists & qof_only(pool->io->me))
         return FATE_KEEP;
     if (outputs > pool->txs->outputs || pool->txs->outputs - outputs > pool->io->committee->window)
         return FATE_FORGET;

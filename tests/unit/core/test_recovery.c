@@ -124,6 +124,16 @@ static void a_member_that_lost_its_disk_is_mute_until_its_return_is_decided(void
     assert_member_3_takes_part(s, 2);
 }
 
+static void a_snapshot_of_several_chunks_arrives_over_a_slow_link(void **state) {
+    stage *s = *state;
+    leave_member_3_behind(s, 16384, 20000);
+    s->bulk_delay = s->limits.view_timeout / 2;
+    start(s, qof_only(3));
+    run_until_silent(s);
+    assert_true(last_sent(s, 3, KIND(FETCH_SNAPSHOT))->fetch_snapshot->chunk > 0);
+    assert_member_3_takes_part(s, 20000);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(only_the_relay_leaves_before_the_disk_has_it),
@@ -131,6 +141,7 @@ int main(void) {
         STORY(all_may_crash_at_any_moment_of_a_round),
         STORY(a_member_that_missed_pruned_history_takes_a_checkpoint),
         STORY(a_member_that_lost_its_disk_is_mute_until_its_return_is_decided),
+        STORY(a_snapshot_of_several_chunks_arrives_over_a_slow_link),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
