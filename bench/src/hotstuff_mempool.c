@@ -114,9 +114,8 @@ static bool settle_oldest(bench_mempool *pool, qof_bytes value) {
     return won;
 }
 
-static void on_decided(void *context, uint64_t height, qof_bytes value) {
+static void on_decided(void *context, qof_bytes value) {
     bench_mempool *pool = context;
-    (void)height;
     for (bool settled = !value.len; !settled; settled = settle_oldest(pool, value)) {
         /* A block that was fetched has not been through is_valid. */
         if (!pool->blocks.count)

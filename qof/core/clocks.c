@@ -325,10 +325,9 @@ static void propose(void *context, const qof_bytes *undecided, size_t count, qof
         clocks->cut_news = (qof_news){0};
 }
 
-static void on_decided(void *context, uint64_t height, qof_bytes bytes) {
+static void on_decided(void *context, qof_bytes bytes) {
     qof_clocks *clocks = context;
     qof_value value;
-    (void)height;
     if (bytes.len && qof_value_read(clocks->io, bytes, &value) && value.era == clocks->era)
         raise_cut(clocks, clocks->decided, value.cut);
 }

@@ -193,14 +193,19 @@ static void rejoin(qof_core *core) {
 
 /* A list that is full of ids whose bytes never come gets no echo, so they cannot fill the memory. But a
  * correct list may be over the quota because this member's pool is full, and the pool may drain only with
- * that list's help. So while nothing comes out, the quota is more than a correct member can hold. */
+ * that list's help. So while nothing comes out, the quota is more than a correct member can hold.
+ *
+ * Wasted entries would fill the disk. A correct member wastes one for each output at most, a window late. */
 static qof_members over_quota(const qof_core *core) {
     uint64_t quota = QOF_MAX(core->io.limits.pending_entries / (core->io.committee->f + 1), MIN_QUOTA);
     if (core->stuck_count)
         quota = core->io.committee->window;
     qof_members members = 0;
-    QOF_EACH_MEMBER (peer, qof_io_others(&core->io))
-        members |= core->pool.txs->unlisted[peer] > quota ? qof_only(peer) : 0;
+    const qof_txs *txs = core->pool.txs;
+    QOF_EACH_MEMBER (peer, qof_io_others(&core->io)) {
+        if (txs->unlisted[peer] > quota || txs->wasted[peer] > 2 * (uint64_t)core->io.committee->window)
+            members |= qof_only(peer);
+    }
     return members;
 }
 

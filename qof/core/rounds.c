@@ -72,6 +72,7 @@ static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading 
         qof_tx *tx = NULL;
         size_t vertices = txs->listed_count;
         qof_listing listing = is_void ? QOF_LISTING_SKIPPED : qof_txs_list(txs, member, &entry, &tx);
+        txs->wasted[member] += listing != QOF_LISTING_TAKEN;
         if (listing == QOF_LISTING_SKIPPED)
             *(uint64_t *)qof_deque_push(&read->skipped) = read->entries;
         else if (listing == QOF_LISTING_TAKEN)

@@ -56,6 +56,8 @@ typedef struct qof_txs {
     TAILQ_HEAD(, qof_listed) missing;   /* those of them that this member does not hold */
     uint64_t unlisted[QOF_MAX_MEMBERS]; /* for each list, its entries among the missing */
     bool missing_grew;
+    /* For each list, its repeated, early and void entries, less one for each output since. */
+    uint64_t wasted[QOF_MAX_MEMBERS];
     struct {
         uint64_t last_place, listed, disagreed;
     } lists[QOF_MAX_MEMBERS];

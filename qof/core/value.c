@@ -17,7 +17,7 @@ bool qof_clock_is_well_formed(const qof_committee *committee, const Qof__Clock *
            clock->signature.len == sizeof(qof_signature);
 }
 
-bool qof_rejoin_is_well_formed(const qof_committee *committee, const Qof__Rejoin *rejoin) {
+static bool rejoin_is_well_formed(const qof_committee *committee, const Qof__Rejoin *rejoin) {
     return rejoin->signer < committee->n && rejoin->nonce.len == sizeof(qof_hash) &&
            rejoin->signature.len == sizeof(qof_signature);
 }
@@ -28,7 +28,7 @@ Qof__Value *qof_value_unpack(qof_io *io, qof_bytes bytes) {
         return NULL;
     Qof__Value *value = qof_io_unpack(io, &qof__value__descriptor, bytes);
     if (!value || value->n_clocks != qof_quorum(committee) ||
-        (value->rejoin && !qof_rejoin_is_well_formed(committee, value->rejoin)))
+        (value->rejoin && !rejoin_is_well_formed(committee, value->rejoin)))
         return NULL;
     for (size_t i = 0; i < value->n_clocks; i++) {
         const Qof__Clock *clock = value->clocks[i];

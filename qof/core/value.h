@@ -22,7 +22,6 @@ bool qof_value_read(qof_io *io, qof_bytes bytes, qof_value *value);
 void qof_cut_of(const qof_committee *committee, Qof__Clock *const *clocks, uint64_t *cut);
 
 bool qof_clock_is_well_formed(const qof_committee *committee, const Qof__Clock *clock);
-bool qof_rejoin_is_well_formed(const qof_committee *committee, const Qof__Rejoin *rejoin);
 qof_hash qof_clock_subject(uint64_t era, const uint64_t *delivered, unsigned n);
 
 #endif

@@ -62,13 +62,19 @@ static void send_vote(qof_vbc *vbc, const qof_hash *id) {
  * certified it. */
 static void consider(qof_vbc *vbc, const Qof__Proposal *proposal, const qof_hash *id) {
     const Qof__Block *block = proposal->block;
-    if (!qof_vbc_extends_tree(vbc, block)) {
-        if (block->view == vbc->view && !vbc->orphan.len)
+    qof_hash parent;
+    QOF_ASSERT(QOF_PB_INTO(parent, block->parent->block));
+    if (!qof_vbc_known(vbc, &parent)) {
+        if (block->view == vbc->view && !vbc->orphan.len) {
             qof_pack(&vbc->orphan, &proposal->base);
+            vbc->orphan_parent = parent;
+        }
         return;
     }
-    if (block->value.len && !vbc->client.valid(vbc->client.context, qof_from_pb(block->value))) {
-        qof_io_blame(vbc->io, qof_vbc_leader(vbc, block->view), QOF_FAULT_BAD_PROPOSAL, "an invalid value");
+    if (!qof_vbc_extends_tree(vbc, block) ||
+        (block->value.len && !vbc->client.valid(vbc->client.context, qof_from_pb(block->value)))) {
+        qof_io_blame(vbc->io, qof_vbc_leader(vbc, block->view), QOF_FAULT_BAD_PROPOSAL,
+                     "an invalid value, or a height that does not follow its parent's");
         return;
     }
     qof_vbc_insert(vbc, block, id);
@@ -110,12 +116,10 @@ static void on_proposal(qof_vbc *vbc, unsigned from, Qof__Proposal *proposal) {
 }
 
 static void reconsider_orphan(qof_vbc *vbc) {
-    if (!vbc->orphan.len)
+    if (!vbc->orphan.len || !qof_vbc_known(vbc, &vbc->orphan_parent))
         return;
     qof_hash id;
     Qof__Proposal *proposal = qof_io_unpack(vbc->io, &qof__proposal__descriptor, qof_buf_bytes(&vbc->orphan));
-    if (proposal && !qof_vbc_extends_tree(vbc, proposal->block))
-        return;
     vbc->orphan.len = 0;
     if (proposal && qof_block_identify(proposal->block, &id) && !qof_vbc_block_of_view(vbc, vbc->view))
         consider(vbc, proposal, &id);

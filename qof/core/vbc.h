@@ -20,7 +20,7 @@ typedef struct qof_vbc_client {
      * newest values that the proposal will follow, newest first. */
     void (*propose)(void *context, const qof_bytes *undecided, size_t count, qof_buf *value);
     /* Called in the order of heights, from 1. The value may be empty. */
-    void (*decided)(void *context, uint64_t height, qof_bytes value);
+    void (*decided)(void *context, qof_bytes value);
 } qof_vbc_client;
 
 /* A decided block. */

@@ -126,7 +126,7 @@ static void decide_next(qof_vbc *vbc, const qof_block *target) {
     qof_io_put_u64(vbc->io, QOF_TABLE_BLOCKS, block->at.height, block->at.view);
     forget_recent(vbc, MAX_RECENT - 1);
     *(qof_block **)qof_deque_push(&vbc->recent) = block;
-    vbc->client.decided(vbc->client.context, block->at.height, block->value);
+    vbc->client.decided(vbc->client.context, block->value);
 }
 
 static bool descends_from_root(const qof_vbc *vbc, const qof_block *block) {

@@ -43,10 +43,11 @@ struct qof_vbc {
         uint64_t high_views[QOF_MAX_MEMBERS];
     } expired; /* the highest timeout certificate */
 
-    qof_decision root;    /* the last decided block */
-    qof_block *tree;      /* its descendants, at most one for each view */
-    qof_deque recent;     /* of qof_block *: decided, up to the root, and perhaps not durable yet */
-    qof_buf orphan;       /* this view's Proposal, while its parent is missing */
+    qof_decision root; /* the last decided block */
+    qof_block *tree;   /* its descendants, at most one for each view */
+    qof_deque recent;  /* of qof_block *: decided, up to the root, and perhaps not durable yet */
+    qof_buf orphan;    /* this view's Proposal, while its parent is missing */
+    qof_hash orphan_parent;
     qof_fetch fetch;      /* of blocks */
     uint64_t fetch_after; /* the height that the last answer reached */
 

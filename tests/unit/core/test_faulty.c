@@ -137,11 +137,30 @@ static void listing_a_forgotten_transaction_does_not_harm_its_log_entry(void **s
     assert_int_equal(status_of(s, 0).log_end, 101);
 }
 
+static void a_list_of_endless_repeats_stops_being_echoed(void **state) {
+    stage *s = *state;
+    set_window(s, 64);
+    begin(s);
+    uint64_t sequence = 0;
+    while (sequence < 140)
+        list(s, CORRECT, ++sequence, "x");
+    uint64_t rounds = status_of(s, 0).applied;
+    while (sequence < 150)
+        list(s, CORRECT, ++sequence, "x");
+    assert_true(rounds > 128);
+    assert_int_equal(status_of(s, 0).applied, rounds);
+
+    submit(s, 0, "a");
+    run_for(s, 5 * QOF_SECOND);
+    assert_logs(s, CORRECT, "a");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_signature_on_the_end_alone_leaves_no_entry_unproved),
         STORY(a_padded_proof_keeps_no_member_from_catching_up),
         STORY(listing_a_forgotten_transaction_does_not_harm_its_log_entry),
+        STORY(a_list_of_endless_repeats_stops_being_echoed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -82,6 +82,8 @@ static void an_invalid_proposal_is_dropped_and_the_member_goes_on(void **state) 
     assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
     d.chosen[2] = d.chosen[1];
     assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
+    d.block.height = 2;
+    assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
     assert_dropped(s, 2, &d, QOF_FAULT_MALFORMED); /* out of turn */
     d.block.view = 2;                              /* with no proof that view 1 is over */
     assert_dropped(s, 2, &d, QOF_FAULT_BAD_PROPOSAL);
