@@ -145,6 +145,7 @@ def test_state_sync_on_each_cometbft(lab, version):
         }
     )
     node.start()
+    net.wait_blocks()  # the snapshot alone may do for this, and leaves the node without any block
     net.wait_blocks()
     assert int(node.rpc.call("status")["sync_info"]["earliest_block_height"]) > swapped
     assert node.rpc.query(b"alice") == source.rpc.query(b"alice") == b"-1000000 996999"

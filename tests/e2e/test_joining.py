@@ -50,6 +50,7 @@ def test_by_state_sync(chain):
         }
     )
     node.start()
+    chain.wait_blocks()  # the snapshot alone may do for this, and leaves the node without any block
     chain.wait_blocks()
     earliest = int(node.rpc.call("status")["sync_info"]["earliest_block_height"])
     assert earliest > 1
