@@ -47,7 +47,7 @@ def _draw_inversions(axes: Axes, results: Results, load: str) -> None:
             to = "to one node" if way == "rpc" else "to all"
             _line(axes, points, order, f"{order}, sent {to}", dashed=way == "direct")
     title = "Pairs that commit inverted, " + ("idle" if load == "idle" else "at half of saturation")
-    axes.set(xscale="log", xlabel="gap between the two (ms)", ylabel="%", title=title, ylim=(-2, 60))
+    axes.set(xscale="log", xlabel="gap between the two (ms)", ylabel="%", title=title, ylim=(-2, None))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.legend(frameon=False, fontsize="small")
 

@@ -17,7 +17,8 @@ table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-
 th, td { padding: .2em .8em; text-align: left; border-bottom: 1px solid #ddd }
 .missed { color: #b3261e; font-weight: bold } .met { color: #1b7a3d }
 img { max-width: 100% }
-details { overflow-x: auto } details table { font-size: 13px; white-space: nowrap } summary { cursor: pointer }
+details { overflow-x: auto } details table { font-size: 13px; white-space: nowrap }
+summary { cursor: pointer }
 """
 
 ABOUT = {

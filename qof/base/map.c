@@ -48,6 +48,24 @@ void *qof_map_get(const qof_map *map, const qof_hash *id) {
     return map->count ? probe(map, code_of(map, id), id)->item : NULL;
 }
 
+void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count) {
+    QOF_ASSERT(count <= QOF_MAP_GROUP);
+    if (count < 2 || !map->count)
+        return;
+    uint64_t codes[QOF_MAP_GROUP];
+    size_t mask = map->capacity - 1;
+    for (size_t i = 0; i < count; i++) {
+        codes[i] = code_of(map, &ids[i]);
+        __builtin_prefetch(&map->slots[codes[i] & mask]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        size_t at = codes[i] & mask;
+        while (map->slots[at].item && map->slots[at].code != codes[i])
+            at = (at + 1) & mask;
+        __builtin_prefetch(map->slots[at].item);
+    }
+}
+
 void qof_map_add(qof_map *map, void *item) {
     if (2 * (map->count + 1) > map->capacity)
         grow(map);

@@ -78,7 +78,8 @@ void qof_log_commit(qof_certified_log *log, uint64_t position);
 void qof_log_fail(qof_certified_log *log, uint64_t position);
 bool qof_log_has_failed(const qof_certified_log *log, uint64_t position);
 void qof_log_forget_failures(qof_certified_log *log, uint64_t before);
-/* Whether the entries that the chain has yet to commit exceed `times` the limits. */
+/* How many entries the chain has yet to commit, and whether they exceed `times` the limits. */
+uint64_t qof_log_backlog(const qof_certified_log *log);
 bool qof_log_is_backlogged(const qof_certified_log *log, unsigned times);
 /* Call when more of the log has become durable. */
 void qof_log_measure_backlog(qof_certified_log *log);

@@ -36,13 +36,15 @@ void qof_log_commit(qof_certified_log *log, uint64_t position) {
     qof_log_measure_backlog(log);
 }
 
+uint64_t qof_log_backlog(const qof_certified_log *log) {
+    return log->has_chain ? log->end.position - QOF_MIN(log->committed, log->end.position) : 0;
+}
+
 bool qof_log_is_backlogged(const qof_certified_log *log, unsigned times) {
     const qof_limits *limits = &log->io->limits;
-    if (!log->has_chain || log->committed >= log->end.position)
-        return false;
+    uint64_t entries = qof_log_backlog(log);
     uint64_t bytes = log->end.bytes - QOF_MIN(log->end.bytes, log->committed_bytes);
-    return (log->end.position - log->committed) / times >= limits->backlog_entries ||
-           bytes / times >= limits->backlog_bytes;
+    return entries && (entries / times >= limits->backlog_entries || bytes / times >= limits->backlog_bytes);
 }
 
 void qof_log_fail(qof_certified_log *log, uint64_t position) {

@@ -2,6 +2,8 @@
 
 /* With the default timeout, the retries of a dropped transaction span about 50 seconds. */
 #define MAX_RETRIES 10
+/* For each so many entries that wait for the chain, batches are one round interval further apart. */
+#define BACKLOG_STEP 32
 
 void qof_pool_init(qof_pool *pool, qof_io *io, qof_txs *txs, qof_certified_log *log, const qof_judge *judge) {
     *pool =
@@ -9,6 +11,7 @@ void qof_pool_init(qof_pool *pool, qof_io *io, qof_txs *txs, qof_certified_log *
     for (size_t i = 0; i < QOF_HELD_STATES; i++)
         TAILQ_INIT(&pool->held[i]);
     pool->unjudged = QOF_DEQUE_OF(qof_hash);
+    pool->outgoing = QOF_DEQUE_OF(qof_outgoing);
     qof_map_init(&pool->spare, &txs->by_id.key);
 }
 
@@ -23,6 +26,7 @@ void qof_pool_free(qof_pool *pool) {
     qof_pool_drop_spares(pool);
     qof_deque_free(&pool->unjudged);
     qof_buf_free(&pool->relay);
+    qof_deque_free(&pool->outgoing);
     qof_txs_free(pool->txs);
 }
 
@@ -223,7 +227,8 @@ static void retry(qof_pool *pool) {
 }
 
 void qof_pool_on_listed(qof_pool *pool, qof_tx *tx) {
-    if (tx->held && tx->held->state == QOF_HELD_RETRYING)
+    /* The first test is the cheap one: tx->held is seldom in the cache. */
+    if (!TAILQ_EMPTY(&pool->held[QOF_HELD_RETRYING]) && tx->held && tx->held->state == QOF_HELD_RETRYING)
         qof_pool_place(pool, tx->held);
 }
 
@@ -302,10 +307,17 @@ static qof_held *ready_to_list(const qof_pool *pool) {
     return first && first->verdict != QOF_VERDICT_OPEN ? first : NULL;
 }
 
+/* A chain that has entries waiting gains little from quick rounds, and their signatures take its CPU. */
+static qof_time batch_interval(const qof_pool *pool) {
+    const qof_limits *limits = &pool->io->limits;
+    qof_time steps = (qof_time)QOF_MIN(qof_log_backlog(pool->log) / BACKLOG_STEP, UINT16_MAX);
+    return limits->round_interval + QOF_MIN(steps * limits->round_interval, limits->view_timeout / 2);
+}
+
 /* Batches set the pace of the rounds. A member goes early when others have just sent theirs, so that all fall
  * into step and one echo covers them. */
 static bool batch_is_due(qof_pool *pool, const qof_bcch *bcch) {
-    qof_time interval = pool->io->limits.round_interval;
+    qof_time interval = batch_interval(pool);
     bool others_went = qof_members_count(qof_bcch_news(bcch)) > pool->io->committee->f;
     return qof_io_reached(pool->io, pool->sealed_at + (others_went ? interval / 2 : interval));
 }

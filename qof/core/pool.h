@@ -40,10 +40,18 @@ typedef struct qof_held {
     uint64_t key;        /* in the transaction table; 0 until it is stored */
     uint64_t generation; /* in which it was first stored */
     uint64_t batch;      /* that lists it */
+    uint64_t relay_number; /* counted from 1; it has left once pool->relayed reaches this */
     qof_time arrived, listed, retry_at;
     size_t size;
     uint8_t bytes[];
 } qof_held;
+
+/* A transaction in pool->relay, which ends at `end`. */
+typedef struct qof_outgoing {
+    size_t end;
+    qof_members to;
+    bool passed_on;
+} qof_outgoing;
 
 typedef struct qof_load {
     uint64_t entries, bytes;
@@ -64,7 +72,8 @@ typedef struct qof_pool {
 
     /* pool_relay.c */
     qof_buf relay;
-    unsigned relay_source;
+    qof_deque outgoing;
+    uint64_t relayed;
     uint64_t peer_outputs[QOF_MAX_MEMBERS];
     uint64_t relays_shed;
 
@@ -122,7 +131,7 @@ void qof_pool_abandon(qof_pool *pool, qof_held *held);
 
 /* pool_relay.c */
 
-void qof_pool_relay(qof_pool *pool, const qof_held *held);
+void qof_pool_relay(qof_pool *pool, qof_held *held);
 void qof_pool_flush_relay(qof_pool *pool);
 void qof_pool_on_relay(qof_pool *pool, unsigned from, const Qof__Relay *relay);
 /* Relays again, in order, what a peer may have missed while it had no link. Returns its size. */

@@ -2,56 +2,69 @@
  * while some correct members know of a transaction and others do not. */
 #include "qof/core/pool.h"
 
-/* What arrives in one poll leaves in one message, up to this size. */
+/* What arrives in one poll leaves together at its end, in messages of about this size. */
 #define RELAY_BYTES (64 * QOF_KIB)
+#define MAX_GATHERED_BYTES QOF_MIB
 /* What a new link is sent again. The peer fetches the rest when it sees it listed. */
 #define MAX_GREETING_BYTES (4 * QOF_MIB)
 
-static void put_tx(qof_buf *txs, const qof_held *held) {
-    qof_buf_put_varint(txs, held->tx->attempt);
-    qof_buf_put_varint(txs, held->size);
-    qof_buf_put(txs, (qof_bytes){held->bytes, held->size});
-}
-
-static void send_relay(qof_pool *pool, qof_members to, bool passed_on) {
-    if (!pool->relay.len)
-        return;
+static void send_relay(qof_pool *pool, qof_members to, bool passed_on, qof_bytes txs) {
     Qof__Relay relay = QOF__RELAY__INIT;
     relay.outputs = pool->txs->outputs;
     relay.passed_on = passed_on;
-    relay.txs = qof_to_pb(qof_buf_bytes(&pool->relay));
+    relay.txs = qof_to_pb(txs);
     qof_io_send(pool->io, to, QOF_LANE_RELAY, QOF_MESSAGE(RELAY, relay, &relay));
-    pool->relay.len = 0;
 }
 
 void qof_pool_flush_relay(qof_pool *pool) {
-    unsigned brought_by = pool->relay_source / 2;
-    send_relay(pool, qof_io_others(pool->io) & ~qof_only(brought_by), brought_by != pool->io->me);
+    for (size_t start = 0; pool->outgoing.count; qof_deque_pop_front(&pool->outgoing)) {
+        const qof_outgoing *last = qof_deque_at(&pool->outgoing, 0);
+        const qof_outgoing *next = pool->outgoing.count > 1 ? qof_deque_at(&pool->outgoing, 1) : NULL;
+        pool->relayed++;
+        if (next && next->to == last->to && next->passed_on == last->passed_on &&
+            last->end - start < RELAY_BYTES)
+            continue;
+        send_relay(pool, last->to, last->passed_on, (qof_bytes){pool->relay.data + start, last->end - start});
+        start = last->end;
+    }
+    pool->relay.len = 0;
 }
 
-void qof_pool_relay(qof_pool *pool, const qof_held *held) {
+static void gather(qof_pool *pool, const qof_held *held, qof_members to, bool passed_on) {
+    if (pool->relay.len >= MAX_GATHERED_BYTES)
+        qof_pool_flush_relay(pool);
+    qof_buf_put_varint(&pool->relay, held->tx->attempt);
+    qof_buf_put_varint(&pool->relay, held->size);
+    qof_buf_put(&pool->relay, (qof_bytes){held->bytes, held->size});
+    *(qof_outgoing *)qof_deque_push(&pool->outgoing) = (qof_outgoing){pool->relay.len, to, passed_on};
+}
+
+void qof_pool_relay(qof_pool *pool, qof_held *held) {
     /* Only the first time is it known that the member who brought it has it. */
     unsigned source = held->key || held->retries ? qof_source(pool->io->me, true) : held->source;
-    if (source / 2 != pool->relay_source / 2 || pool->relay.len >= RELAY_BYTES)
-        qof_pool_flush_relay(pool);
-    pool->relay_source = source;
-    put_tx(&pool->relay, held);
+    gather(pool, held, qof_io_others(pool->io) & ~qof_only(source / 2),
+           source != qof_source(pool->io->me, false));
+    held->relay_number = pool->relayed + pool->outgoing.count;
+}
+
+/* A peer that sends a transaction before our relay of it has left does not need that relay. */
+static void spare_peer(qof_pool *pool, const qof_held *held, unsigned peer) {
+    if (held->relay_number > pool->relayed)
+        ((qof_outgoing *)qof_deque_at(&pool->outgoing, held->relay_number - pool->relayed - 1))->to &=
+            ~qof_only(peer);
 }
 
 size_t qof_pool_greet(qof_pool *pool, unsigned peer) {
-    qof_pool_flush_relay(pool);
     const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED};
     size_t sent = 0;
     for (size_t i = 0; i < QOF_COUNT(oldest_first); i++) {
         for (const qof_held *held = TAILQ_FIRST(&pool->held[oldest_first[i]]);
              held && sent < MAX_GREETING_BYTES; held = TAILQ_NEXT(held, in_state)) {
-            put_tx(&pool->relay, held);
+            gather(pool, held, qof_only(peer), true);
             sent += held->size;
-            if (pool->relay.len >= RELAY_BYTES)
-                send_relay(pool, qof_only(peer), true);
         }
     }
-    send_relay(pool, qof_only(peer), true);
+    qof_pool_flush_relay(pool);
     return sent;
 }
 
@@ -61,21 +74,39 @@ qof_bytes qof_pool_read_tx(const qof_pool *pool, qof_reader *reader) {
     return qof_read_bytes(reader, size);
 }
 
-static void on_relayed(qof_pool *pool, unsigned source, uint64_t attempt, qof_bytes bytes) {
-    qof_hash id = qof_sha256(bytes);
-    qof_tx *tx = qof_txs_find(pool->txs, &id);
+static void on_relayed(qof_pool *pool, unsigned source, const qof_hash *id, uint64_t attempt, qof_bytes bytes) {
+    qof_tx *tx = qof_txs_find(pool->txs, id);
     if (qof_pool_is_awaited(pool, tx) && !tx->held) {
         qof_pool_hold(pool, tx, bytes, source, QOF_HELD_AWAITED);
         return;
     }
     if (attempt != (tx ? tx->attempt : 0) || !qof_pool_may_list(pool, tx))
         return;
-    if (tx && tx->held)
+    if (tx && tx->held) {
         qof_pool_on_listed(pool, tx);
-    else if (qof_pool_has_room(pool, source, 1) || qof_pool_is_forced(pool, tx))
-        qof_pool_take(pool, &id, bytes, source);
-    else
+        spare_peer(pool, tx->held, source / 2);
+    } else if (qof_pool_has_room(pool, source, 1) || qof_pool_is_forced(pool, tx)) {
+        qof_pool_take(pool, id, bytes, source);
+    } else {
         pool->relays_shed++;
+    }
+}
+
+static void take_group(qof_pool *pool, unsigned source, qof_reader *reader) {
+    qof_hash ids[QOF_MAP_GROUP];
+    uint64_t attempts[QOF_MAP_GROUP];
+    qof_bytes txs[QOF_MAP_GROUP];
+    size_t count = 0;
+    for (; count < QOF_MAP_GROUP && reader->rest.len; count++) {
+        attempts[count] = qof_read_varint(reader);
+        txs[count] = qof_pool_read_tx(pool, reader);
+        if (reader->failed)
+            break;
+        ids[count] = qof_sha256(txs[count]);
+    }
+    qof_map_warm(&pool->txs->by_id, ids, count);
+    for (size_t i = 0; i < count; i++)
+        on_relayed(pool, source, &ids[i], attempts[i], txs[i]);
 }
 
 void qof_pool_on_relay(qof_pool *pool, unsigned from, const Qof__Relay *relay) {
@@ -85,15 +116,11 @@ void qof_pool_on_relay(qof_pool *pool, unsigned from, const Qof__Relay *relay) {
     pool->peer_outputs[from] = relay->outputs;
     if (QOF_MAX(ours, relay->outputs) - QOF_MIN(ours, relay->outputs) > pool->io->committee->window)
         return;
-    for (qof_reader reader = {.rest = qof_from_pb(relay->txs)}; reader.rest.len;) {
-        uint64_t attempt = qof_read_varint(&reader);
-        qof_bytes bytes = qof_pool_read_tx(pool, &reader);
-        if (reader.failed) {
-            qof_io_blame(pool->io, from, QOF_FAULT_MALFORMED, "a relay with a malformed transaction");
-            return;
-        }
-        on_relayed(pool, qof_source(from, relay->passed_on), attempt, bytes);
-    }
+    qof_reader reader = {.rest = qof_from_pb(relay->txs)};
+    while (reader.rest.len && !reader.failed)
+        take_group(pool, qof_source(from, relay->passed_on), &reader);
+    if (reader.failed)
+        qof_io_blame(pool->io, from, QOF_FAULT_MALFORMED, "a relay with a malformed transaction");
 }
 
 bool qof_pool_is_far_behind(const qof_pool *pool) {

@@ -61,6 +61,13 @@ static void set_bit(qof_buf *bits, uint64_t index) {
     bits->data[index / 8] |= (uint8_t)(1U << index % 8);
 }
 
+static void warm_entries(const qof_txs *txs, qof_bytes body, size_t from, size_t until) {
+    qof_hash ids[QOF_MAP_GROUP];
+    for (size_t i = from; i < until; i++)
+        ids[i - from] = qof_batch_entry(body, i).id;
+    qof_map_warm(&txs->by_id, ids, until - from);
+}
+
 static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading *read) {
     qof_txs *txs = core->pool.txs;
     size_t count = qof_batch_count(body);
@@ -68,6 +75,8 @@ static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading 
     uint64_t seen = count ? qof_batch_outputs(body) : 0;
     bool is_void = seen < txs->outputs && txs->outputs - seen > core->io.committee->window;
     for (size_t i = 0; i < count; i++, read->entries++) {
+        if (i % QOF_MAP_GROUP == 0)
+            warm_entries(txs, body, i, QOF_MIN(i + QOF_MAP_GROUP, count));
         qof_list_entry entry = qof_batch_entry(body, i);
         qof_tx *tx = NULL;
         size_t vertices = txs->listed_count;

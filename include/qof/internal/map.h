@@ -20,6 +20,9 @@ void qof_map_init(qof_map *map, const qof_map_key *key);
 /* Leaves an empty map that can be used again. */
 void qof_map_free(qof_map *map);
 void *qof_map_get(const qof_map *map, const qof_hash *id);
+/* A large map waits for memory at each lookup. Warming a group of ids first lets those waits overlap. */
+#define QOF_MAP_GROUP 32
+void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count);
 /* The item's id must not be in the map. */
 void qof_map_add(qof_map *map, void *item);
 /* The item must be in the map. */
