@@ -18,7 +18,7 @@ static bool read_trace(qof_trace *trace, const char *path, qof_error *error) {
     qof_buf text = {0};
     bool ok = qof_text_read(path, QOF_MAX_TRACE_BYTES, &text, error) &&
               (qof_trace_parse(trace, qof_buf_bytes(&text), error) ||
-               qof_explain(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path));
+               qof_explain(error, "%s", qof_input_name(path)));
     qof_buf_free(&text);
     return ok;
 }

@@ -47,7 +47,7 @@ static bool check_page(relay *r, const json_t *page, uint64_t from, size_t limit
         return false;
     if (stretch->count == 0)
         return true;
-    if (stretch->start != from || stretch->count > limit || stretch->tail >= r->committee.certify_every)
+    if (stretch->start != from || stretch->count > limit)
         return qof_fail(error, QOF_MALFORMED, "it is not the stretch that was asked for");
     return qof_stretch_verify(&r->committee, stretch, NULL, error);
 }

@@ -1,9 +1,7 @@
 #include "cmd/submit.h"
 
 #include <inttypes.h>
-#include <sodium.h>
 
-#include "qof/home/utf8.h"
 #include "qof/verify/text.h"
 
 #define MAX_FILE_BYTES (1024 * QOF_MIB)
@@ -37,13 +35,8 @@ static bool put_hex(qof_buf *out, const char *text, qof_error *error) {
 }
 
 static bool put_base64(qof_buf *out, const char *text, qof_error *error) {
-    size_t len = strlen(text);
-    size_t size = 0;
-    if (sodium_base642bin(qof_buf_reserve(out, len), len, text, len, NULL, &size, NULL,
-                          sodium_base64_VARIANT_ORIGINAL) != 0)
-        return qof_fail(error, QOF_MALFORMED, "\"%.40s\" is not padded base64", text);
-    out->len += size;
-    return true;
+    return qof_base64_decode(text, strlen(text), out) ||
+           qof_fail(error, QOF_MALFORMED, "\"%.40s\" is not padded base64", text);
 }
 
 /* Every byte of a text transaction counts, so only the encoded forms are trimmed. */
@@ -97,7 +90,7 @@ static bool add_lines(cmd_txs *txs, qof_buf *text, const char *name, qof_error *
 }
 
 bool cmd_txs_add_file(cmd_txs *txs, const char *path, qof_error *error) {
-    const char *name = strcmp(path, "-") == 0 ? "standard input" : path;
+    const char *name = qof_input_name(path);
     qof_buf content = {0};
     bool added = qof_bytes_read(path, MAX_FILE_BYTES, &content, error);
     if (added && txs->format == CMD_TX_RAW) {

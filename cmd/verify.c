@@ -90,7 +90,7 @@ static bool audit_file(cmd_audit *audit, const char *path, qof_error *error) {
     const char *start = (const char *)text.data;
     if (ok && !(text.len ? audit_text(audit, start, start + text.len, error)
                          : qof_fail(error, QOF_MALFORMED, "it is empty")))
-        ok = qof_explain(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
+        ok = qof_explain(error, "%s", qof_input_name(path));
     qof_buf_free(&text);
     return ok;
 }

@@ -67,6 +67,13 @@ class Process:
             with contextlib.suppress(ProcessLookupError):
                 os.kill(self.pid, number)
 
+    def freeze(self) -> None:
+        """SIGSTOP for a process that this one started. Its threads run on a while, so this waits for them."""
+        self.signal(signal.SIGSTOP)
+        pid = self.pid
+        assert pid
+        wait_for(lambda: os.waitid(os.P_PID, pid, os.WSTOPPED | os.WNOHANG), f"{self.log.stem} to stop")
+
     def wait(self, timeout: float = 60) -> int | None:
         """Waits for the end. Returns the exit status, which only the process that started it can know."""
         wait_for(lambda: not self.alive(), f"{self.log.stem} to exit", timeout, interval=0.01)

@@ -4,7 +4,6 @@
 #include <stdio.h>
 
 #include "qof/home/toml.h"
-#include "qof/home/utf8.h"
 #include "qof/verify/text.h"
 
 #define MAX_JSON_FILE (2048 * QOF_MIB) /* a genesis holds the app's whole state */

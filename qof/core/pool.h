@@ -37,9 +37,9 @@ typedef struct qof_held {
     qof_held_state state;
     qof_verdict verdict;
     unsigned source, retries;
-    uint64_t key;        /* in the transaction table; 0 until it is stored */
-    uint64_t generation; /* in which it was first stored */
-    uint64_t batch;      /* that lists it */
+    uint64_t key;          /* in the transaction table; 0 until it is stored */
+    uint64_t generation;   /* in which it was first stored */
+    uint64_t batch;        /* that lists it */
     uint64_t relay_number; /* counted from 1; it has left once pool->relayed reaches this */
     qof_time arrived, listed, retry_at;
     size_t size;

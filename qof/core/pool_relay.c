@@ -74,7 +74,8 @@ qof_bytes qof_pool_read_tx(const qof_pool *pool, qof_reader *reader) {
     return qof_read_bytes(reader, size);
 }
 
-static void on_relayed(qof_pool *pool, unsigned source, const qof_hash *id, uint64_t attempt, qof_bytes bytes) {
+static void on_relayed(qof_pool *pool, unsigned source, const qof_hash *id, uint64_t attempt,
+                       qof_bytes bytes) {
     qof_tx *tx = qof_txs_find(pool->txs, id);
     if (qof_pool_is_awaited(pool, tx) && !tx->held) {
         qof_pool_hold(pool, tx, bytes, source, QOF_HELD_AWAITED);

@@ -4,7 +4,6 @@
 #include <ini.h>
 #include <stdio.h>
 
-#include "qof/home/utf8.h"
 #include "qof/verify/text.h"
 
 #define COMMENT_WIDTH 100

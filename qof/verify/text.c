@@ -28,6 +28,17 @@ size_t qof_utf8_next(qof_bytes text, uint32_t *character) {
     return value >= least[len] && value <= 0x10FFFF && (value < 0xD800 || value > 0xDFFF) ? len : 0;
 }
 
+bool qof_is_utf8(const char *text) {
+    qof_bytes rest = qof_bytes_of_text(text);
+    uint32_t character;
+    for (size_t len; rest.len; rest = (qof_bytes){rest.data + len, rest.len - len}) {
+        len = qof_utf8_next(rest, &character);
+        if (!len)
+            return false;
+    }
+    return true;
+}
+
 /* Control characters, line separators, and the marks that hide text or turn it around. The joiners,
  * U+200C and U+200D, are part of spelling in some scripts. */
 static bool steers_display(uint32_t c) {

@@ -13,9 +13,12 @@ bool qof_text_decode(qof_buf *text, qof_error *error);
  * The path "-" is standard input. qof_text_read also decodes. */
 bool qof_bytes_read(const char *path, size_t max_bytes, qof_buf *bytes, qof_error *error);
 bool qof_text_read(const char *path, size_t max_bytes, qof_buf *text, qof_error *error);
+/* What to call such a path in a message. */
+const char *qof_input_name(const char *path);
 
 /* The length of the UTF-8 character at the front, or 0 if there is no valid one. */
 size_t qof_utf8_next(qof_bytes text, uint32_t *character);
+bool qof_is_utf8(const char *text);
 /* Appends untrusted bytes as one line of valid UTF-8 that cannot steer a terminal. A NUL follows it. */
 void qof_text_escape(qof_buf *out, qof_bytes text);
 /* The same for a message that quotes its input. */

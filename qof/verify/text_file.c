@@ -133,7 +133,7 @@ static bool read_all(int fd, size_t max_bytes, qof_buf *bytes, qof_error *error)
     return qof_fail(error, QOF_TOO_LARGE, "it is over the limit of %zu bytes", max_bytes);
 }
 
-static const char *display_name(const char *path) {
+const char *qof_input_name(const char *path) {
     return strcmp(path, "-") == 0 ? "standard input" : path;
 }
 
@@ -145,11 +145,11 @@ bool qof_bytes_read(const char *path, size_t max_bytes, qof_buf *bytes, qof_erro
     bool ok = read_all(fd, max_bytes, bytes, error);
     if (!is_stdin)
         close(fd);
-    return ok || qof_explain(error, "%s", display_name(path));
+    return ok || qof_explain(error, "%s", qof_input_name(path));
 }
 
 bool qof_text_read(const char *path, size_t max_bytes, qof_buf *text, qof_error *error) {
     if (!qof_bytes_read(path, max_bytes, text, error))
         return false;
-    return qof_text_decode(text, error) || qof_explain(error, "%s", display_name(path));
+    return qof_text_decode(text, error) || qof_explain(error, "%s", qof_input_name(path));
 }

@@ -1,7 +1,6 @@
 """qofd status, /health, /metrics and the alert rules; and the service beside a chain."""
 
 import json
-import os
 import re
 import signal
 import subprocess
@@ -170,9 +169,7 @@ def test_an_app_that_does_not_answer_gets_503_and_loses_nothing(lab):
     abci_cli = str(install.cometbft(program="abci-cli"))
     net = lab.chain(1, app_command=lambda node: [abci_cli, "kvstore", f"--address={node.address(Port.APP)}"])
     (node,) = net.nodes
-    node.app.signal(signal.SIGSTOP)
-    # The other threads run on until the one that got the signal has had its turn.
-    wait_for(lambda: os.waitid(os.P_PID, node.app.pid, os.WSTOPPED | os.WNOHANG), "the app to stop")
+    node.app.freeze()
     late = node.api.post("/v1/txs", b"late=1")
     assert (late.status, late.json()["cause"], late.headers["Retry-After"]) == (503, "timeout", "1")
     node.app.signal(signal.SIGCONT)

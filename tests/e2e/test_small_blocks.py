@@ -37,7 +37,7 @@ def chain(module_lab):
 def halted(net):
     """Without two of its validators the chain stands still, while the committee goes on ordering."""
     for node in net.nodes[2:]:
-        node.cometbft.signal(signal.SIGSTOP)
+        node.cometbft.freeze()
     try:
         yield
     finally:

@@ -86,9 +86,10 @@ def test_files_as_people_save_them(net, qofd, tmp_path, form, content, txs):
         ("text", b"\n\n", "no transaction"),
         ("hex", b"unsent".hex().encode() + b"\nabc\n", 'standard input:2: "abc"'),
         ("base64", b"!!!!", "not padded base64"),
+        ("base64", "éé".encode(), "not padded base64"),
         ("raw", b"", "empty"),
     ],
-    ids=["code-page", "long", "binary", "space", "blank", "odd-hex", "base64", "empty"],
+    ids=["code-page", "long", "binary", "space", "blank", "odd-hex", "base64", "not-ascii", "empty"],
 )
 def test_bad_input_is_named_and_nothing_is_sent(net, qofd, form, content, words):
     result = qofd("submit", "--committee", net.committee_file, "--format", form, input=content, status=1)
