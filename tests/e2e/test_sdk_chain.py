@@ -1,7 +1,10 @@
 """An unmodified Cosmos SDK chain behind the daemon: four validators and a follower."""
 
 import base64
+import contextlib
+import os
 import signal
+import subprocess
 import threading
 import time
 from dataclasses import dataclass
@@ -10,9 +13,18 @@ import pytest
 
 from localnet import install
 from localnet.network import Network
+from localnet.node import PORTS_PER_NODE
 from localnet.ports import address
-from support import BlockReader, Port, is_envelope, tx_hash, wait_for
-from support.chain import GOSSIP, assert_mempools_drain, assert_one_chain, committed, indexed, send
+from support import ROOT, BlockReader, Port, is_envelope, tx_hash, wait_for
+from support.chain import (
+    GOSSIP,
+    assert_mempools_drain,
+    assert_one_chain,
+    committed,
+    indexed,
+    send,
+    send_in_order,
+)
 from support.protobuf import decode, take_frames
 from support.relay import Relay
 from support.sdk import GAS, Cli, Wallet, coin
@@ -21,6 +33,8 @@ pytestmark = pytest.mark.slow
 
 COMMIT, FINALIZE_BLOCK = 11, 20  # fields of an ABCI request
 NO_GAS_LIMIT = -1
+CERTIFY_EVERY, PER_BLOCK = 128, 10
+TAIL_ENTRY_BYTES = 34  # a transfer's size and id
 
 
 @dataclass
@@ -29,6 +43,11 @@ class Chain:
     cli: Cli
     alice: Wallet
     bob: Wallet
+
+    @classmethod
+    def of(cls, net):
+        cli = Cli(net)
+        return cls(net, cli, Wallet(cli, "alice"), Wallet(cli, "bob"))
 
     def run(self, node, txs, pause=0):
         """Sends them back to back, asserts that all succeed in that order, and returns their heights."""
@@ -60,8 +79,7 @@ class Chain:
 @pytest.fixture(scope="module", params=GOSSIP)
 def running(request, module_lab):
     net = module_lab.chain(simd=install.simd(), followers=1, config=GOSSIP[request.param], start=False)
-    cli = Cli(net)
-    chain = Chain(net, cli, Wallet(cli, "alice"), Wallet(cli, "bob"))
+    chain = Chain.of(net)
     for node in net.nodes:
         node.launch.env["SIMD_AUTHORITY"] = chain.alice.address
     net.nodes[2].launch.env["SIMD_OPTIMISTIC"] = "1"
@@ -115,17 +133,41 @@ def test_no_transfer_fails_under_a_small_max_gas(chain):
     chain.update_params(NO_GAS_LIMIT)
 
 
-def test_queries_cope_with_the_largest_envelope(chain):
-    """A block that ends between two certificates has the longest proof, and a gas limit makes some."""
-    node = chain.net.nodes[1]
-    chain.update_params(2 * GAS)
-    chain.run(node, chain.transfers(20))
-    chain.update_params(NO_GAS_LIMIT)
-    reader = BlockReader(node.rpc)
-    reader.txs()
-    height, block = max(reader.blocks.items(), key=lambda item: len(item[1][0]))
-    print(f"the largest envelope has {len(block[0])} bytes")
+def limit_gas(genesis):
+    genesis["consensus_params"]["block"]["max_gas"] = str(PER_BLOCK * GAS)
+
+
+@contextlib.contextmanager
+def without_quorum(net):
+    for node in net.nodes[2:]:
+        node.qofd.signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for node in net.nodes[2:]:
+            node.qofd.signal(signal.SIGCONT)
+
+
+def test_queries_cope_with_a_full_size_envelope(lab):
+    """Slow rounds leave certificates as far apart as they may be, and max_gas ends blocks between them."""
+    slow = {"round_interval": "3s", "view_timeout": "10s"}
+    net = lab.chain(simd=install.simd(), settings=slow, edit_genesis=limit_gas, config=GOSSIP["no-gossip"])
+    chain, node = Chain.of(net), net.nodes[1]
+    chain.alice.refresh(node)
+    reader, full_size = BlockReader(node.rpc), (CERTIFY_EVERY - PER_BLOCK) * TAIL_ENTRY_BYTES
+    for _ in range(5):  # a burst may still be spread over several rounds
+        txs = chain.transfers(3 * CERTIFY_EVERY)
+        with without_quorum(net):
+            send_in_order(node, txs)
+        committed([node], txs, timeout=300)
+        reader.txs()
+        height, block = max(reader.blocks.items(), key=lambda item: len(item[1][0]))
+        print(f"the largest envelope has {len(block[0])} bytes")
+        if len(block[0]) > full_size:
+            break
     assert is_envelope(block[0])
+    assert len(block[0]) > full_size
+    indexed(node, txs[-1])
 
     found = chain.cli.query(node, "txs", f"--query=tx.height={height}")["txs"]
     assert [each["txhash"] for each in found] == [tx_hash(tx) for tx in block]
@@ -154,6 +196,23 @@ def test_vote_extensions_can_be_turned_on(chain):
     assert chain.update_params(NO_GAS_LIMIT, height)["abci"]["vote_extensions_enable_height"] == str(height)
     node.wait_for(lambda: node.rpc.height() > height, "blocks with extended votes")
     chain.run(node, chain.transfers(3))
+
+
+def test_localnet_starts_it_with_one_command(lab, qofd, tmp_path):
+    def localnet(*args):
+        command = [ROOT / "localnet/run", *args, f"--dir={tmp_path / 'net'}"]
+        subprocess.run(command, env={**os.environ, "QOFD": str(qofd)}, timeout=600, check=True)
+
+    localnet("up", "--app=sdk", f"--base-port={lab.ports(4 * PORTS_PER_NODE)}")
+    try:
+        net = Network.load(tmp_path / "net")
+        net.options.simd = install.simd()
+        chain = Chain.of(net)
+        chain.alice.refresh(net.nodes[0])
+        [height] = chain.run(net.nodes[0], chain.transfers(1))
+        assert is_envelope(net.nodes[3].rpc.block_txs(height)[0])
+    finally:
+        localnet("down")
 
 
 def kill_before_commit(daemon, tx, killed):
