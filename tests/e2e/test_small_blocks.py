@@ -13,6 +13,7 @@ MAX_BYTES = 4096
 # What CometBFT keeps for the block's framing, its header and four signatures.
 MAX_TX_BYTES = MAX_BYTES - 11 - 626 - (94 + 4 * 111)
 BACKLOG = 2000
+CONFIG = {"mempool.size": 20000, "mempool.broadcast": False, "consensus.timeout_commit": "50ms"}
 FITS_NO_BLOCK, BUSY_BACKLOG = 103, 32002
 
 pytestmark = pytest.mark.sanitized
@@ -29,7 +30,7 @@ def chain(module_lab):
         edit_genesis=shrink,
         committee={"certify_every": 32},
         settings={"backlog_entries": BACKLOG},
-        config={"mempool.size": 20000, "mempool.broadcast": False, "consensus.timeout_commit": "50ms"},
+        config=CONFIG,
     )
 
 
@@ -45,20 +46,34 @@ def halted(net):
             node.cometbft.signal(signal.SIGCONT)
 
 
-def test_blocks_fill_to_the_byte_and_the_rest_follows_in_order(chain, rng):
+def block_sizes(net):
+    reader = BlockReader(net.nodes[0].rpc)
+    reader.txs()
+    sizes = [len(encode({1: block})) for block in reader.blocks.values()]
+    print(f"blocks of at most {MAX_TX_BYTES} bytes: {sizes}")
+    return sizes
+
+
+def test_blocks_fill_to_the_byte(lab):
+    """With a certificate for each entry, no proof is cheaper for ending a block early."""
+    net = lab.chain(edit_genesis=shrink, committee={"certify_every": 1}, config=CONFIG)
+    tiny = [number.to_bytes(2) for number in range(1500)]
+    with halted(net):
+        send_in_order(net.nodes[0], tiny)
+        for node in net.nodes:
+            node.wait_for(lambda node=node: node.api.log(len(tiny) - 1), "the whole log")
+    assert committed(net.nodes, tiny) == tiny
+    # One more, of four bytes with its framing, would not have fitted in the fullest.
+    assert MAX_TX_BYTES - 4 < max(block_sizes(net)) <= MAX_TX_BYTES
+
+
+def test_blocks_keep_to_the_limit_and_the_rest_follows_in_order(chain, rng):
     tiny = [number.to_bytes(2) for number in range(700)]
     txs = tiny + [tx + b"x" * rng.choice([0, 0, 1, 2, 130]) for tx in numbered("", 1200)]
     with halted(chain):
         send_in_order(chain.nodes[0], txs)
     assert committed(chain.nodes, txs) == txs
-
-    reader = BlockReader(chain.nodes[0].rpc)
-    reader.txs()
-    sizes = [len(encode({1: block})) for block in reader.blocks.values()]
-    print(f"blocks of at most {MAX_TX_BYTES} bytes: {sizes}")
-    assert max(sizes) <= MAX_TX_BYTES
-    # One more tiny transaction, of four bytes with its framing, would not have fitted in the fullest.
-    assert max(sizes) > MAX_TX_BYTES - 4
+    assert max(block_sizes(chain)) <= MAX_TX_BYTES
     assert_mempools_drain(chain.nodes)
 
 
