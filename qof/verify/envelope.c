@@ -110,6 +110,8 @@ size_t qof_block_fit(const qof_committee *committee, const qof_stretch *stretch,
         return at_best;
     size_t here = fit_with_tail(committee, stretch, max_bytes);
     size_t anywhere = fit_without_tail(committee, stretch, qof_outline_max_tail_size(committee), max_bytes);
-    size_t count = QOF_MAX(here, anywhere);
+    /* At a multiple of K there is a certificate, and so no tail. */
+    size_t past_multiple = (stretch->start + stretch->count - 1) % committee->certify_every + 1;
+    size_t count = QOF_MAX(QOF_MAX(here, anywhere), stretch->count - QOF_MIN(stretch->count, past_multiple));
     return count == 0 && stretch->count > 1 ? 1 : count;
 }

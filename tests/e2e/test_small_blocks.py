@@ -8,12 +8,12 @@ import pytest
 from support import BlockReader
 from support.chain import assert_mempools_drain, assert_one_chain, committed, numbered, send, send_in_order
 from support.protobuf import encode
+from support.service import log_end
 
 MAX_BYTES = 4096
 # What CometBFT keeps for the block's framing, its header and four signatures.
 MAX_TX_BYTES = MAX_BYTES - 11 - 626 - (94 + 4 * 111)
 BACKLOG = 2000
-CONFIG = {"mempool.size": 20000, "mempool.broadcast": False, "consensus.timeout_commit": "50ms"}
 FITS_NO_BLOCK, BUSY_BACKLOG = 103, 32002
 
 pytestmark = pytest.mark.sanitized
@@ -24,14 +24,18 @@ def shrink(genesis):
     genesis["consensus_params"]["evidence"]["max_bytes"] = "1024"
 
 
+def small_chain(lab, certify_every, backlog):
+    return lab.chain(
+        edit_genesis=shrink,
+        committee={"certify_every": certify_every},
+        settings={"backlog_entries": backlog},
+        config={"mempool.size": 20000, "mempool.broadcast": False, "consensus.timeout_commit": "50ms"},
+    )
+
+
 @pytest.fixture(scope="module")
 def chain(module_lab):
-    return module_lab.chain(
-        edit_genesis=shrink,
-        committee={"certify_every": 32},
-        settings={"backlog_entries": BACKLOG},
-        config=CONFIG,
-    )
+    return small_chain(module_lab, 32, BACKLOG)
 
 
 @contextlib.contextmanager
@@ -46,34 +50,24 @@ def halted(net):
             node.cometbft.signal(signal.SIGCONT)
 
 
-def block_sizes(net):
-    reader = BlockReader(net.nodes[0].rpc)
+@pytest.mark.parametrize("certify_every", [1, 32])
+def test_blocks_fill_to_the_byte_and_the_rest_follows_in_order(lab, rng, certify_every):
+    chain = small_chain(lab, certify_every, 2 * BACKLOG)
+    tiny = [number.to_bytes(2) for number in range(2100)]
+    txs = tiny + [tx + b"x" * rng.choice([0, 0, 1, 2, 130]) for tx in numbered("", 600)]
+    with halted(chain):
+        send_in_order(chain.nodes[0], txs)
+        chain.nodes[0].wait_for(lambda: log_end(chain.nodes[0]) == len(txs), "all to be in the log")
+    assert committed(chain.nodes, txs) == txs
+
+    reader = BlockReader(chain.nodes[0].rpc)
     reader.txs()
     sizes = [len(encode({1: block})) for block in reader.blocks.values()]
     print(f"blocks of at most {MAX_TX_BYTES} bytes: {sizes}")
-    return sizes
-
-
-def test_blocks_fill_to_the_byte(lab):
-    """With a certificate for each entry, no proof is cheaper for ending a block early."""
-    net = lab.chain(edit_genesis=shrink, committee={"certify_every": 1}, config=CONFIG)
-    tiny = [number.to_bytes(2) for number in range(1500)]
-    with halted(net):
-        send_in_order(net.nodes[0], tiny)
-        for node in net.nodes:
-            node.wait_for(lambda node=node: node.api.log(len(tiny) - 1), "the whole log")
-    assert committed(net.nodes, tiny) == tiny
-    # One more, of four bytes with its framing, would not have fitted in the fullest.
-    assert MAX_TX_BYTES - 4 < max(block_sizes(net)) <= MAX_TX_BYTES
-
-
-def test_blocks_keep_to_the_limit_and_the_rest_follows_in_order(chain, rng):
-    tiny = [number.to_bytes(2) for number in range(700)]
-    txs = tiny + [tx + b"x" * rng.choice([0, 0, 1, 2, 130]) for tx in numbered("", 1200)]
-    with halted(chain):
-        send_in_order(chain.nodes[0], txs)
-    assert committed(chain.nodes, txs) == txs
-    assert max(block_sizes(chain)) <= MAX_TX_BYTES
+    assert max(sizes) <= MAX_TX_BYTES
+    # The first block may have been proposed while they came in. The second is full of tiny ones, which take
+    # four bytes each. It ends at a certificate, since an id in the tail would take more.
+    assert sizes[1] > MAX_TX_BYTES - 4 * certify_every
     assert_mempools_drain(chain.nodes)
 
 
