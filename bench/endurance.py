@@ -37,6 +37,9 @@ def _one_down(rig: Rig) -> None:
                 load = Load(rate, rig.pick(1.5, 3), to_all=True, stream=True)
                 figures = on_committee(rig, network, load, three).figures()
                 rig.record({"what": "one down", "fourth": fourth, "load": name}, figures)
+            if fourth == "up" and not rig.quick:
+                spread = on_committee(rig, network, Load(paper.SATURATING_RATE, 3, stream=True))
+                rig.record({"what": "each to one member"}, spread.figures())
 
 
 def _footprint(network: Network) -> Figures:

@@ -2,7 +2,7 @@
 
 qof_limits qof_default_limits(void) {
     return (qof_limits){
-        .pending_entries = 50000,
+        .pending_entries = 20000,
         .pending_bytes = 64 * QOF_MIB,
         .backlog_entries = 50000,
         .backlog_bytes = 64 * QOF_MIB,

@@ -162,12 +162,14 @@ static bool deliver_component(qof_graph *graph, qof_vertex first, const receiver
     return true;
 }
 
-void qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context) {
+uint64_t qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context) {
     const receiver to = {deliver, context};
+    graph->work = 0;
     read_cut(graph);
     for (qof_vertex first; (first = qof_components_next(graph)) != QOF_NO_VERTEX;) {
         if (!deliver_component(graph, first, &to))
             break;
     }
     qof_components_drop(graph);
+    return graph->work;
 }

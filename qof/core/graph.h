@@ -30,9 +30,10 @@ uint64_t qof_graph_place(const qof_graph *graph, qof_vertex vertex, unsigned mem
 uint64_t qof_graph_rank(const qof_graph *graph, qof_vertex vertex);
 
 /* Takes what was listed since the last round as one cut, and delivers all that the rule allows. During
- * `deliver`, only the three above may be called; after it the vertex is gone. */
+ * `deliver`, only the three above may be called; after it the vertex is gone. Returns about how many pairs it
+ * compared. */
 typedef void qof_graph_deliver(void *context, void *tag, uint64_t set);
-void qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context);
+uint64_t qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context);
 
 /* Between rounds, appends the whole state. `vertices` holds each undelivered vertex once. The bytes depend
  * on that order and on the calls so far, never on vertex numbers or on a save and load in between. */

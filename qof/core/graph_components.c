@@ -19,6 +19,7 @@ static uint64_t rank_of(const qof_graph *graph, qof_vertex vertex) {
 static void charge_scan(qof_graph *graph) {
     size_t *work = &graph->components.work;
     *work += graph->lists.window.count;
+    graph->work += graph->lists.window.count + graph->components.found.count;
     if (*work > REWIND_MIN_WORK && *work / REWIND_RATIO > qof_window_depth(&graph->lists)) {
         qof_window_rewind(&graph->lists);
         *work = 0;

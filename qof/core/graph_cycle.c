@@ -107,6 +107,7 @@ void qof_cycle_take(qof_graph *graph, qof_vertex chosen) {
     const qof_vertices *window = &cycle->lists.window;
     qof_window_hide(&cycle->lists, chosen);
     cycle->counted--;
+    graph->work += 4 * window->count; /* each pair is compared both ways, on entering and on leaving */
     cycle->surrounded -= cycle->vertices.items[chosen].surrounded;
     for (size_t i = 0; i < window->count; i++) {
         struct qof_cycle_vertex *other = &cycle->vertices.items[window->items[i]];

@@ -71,6 +71,7 @@ struct qof_graph {
     uint64_t last_rank;
     uint64_t set;
     size_t owed;
+    uint64_t work; /* in this round */
     qof_components components;
     qof_cycle cycle;
 };

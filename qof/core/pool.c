@@ -4,6 +4,11 @@
 #define MAX_RETRIES 10
 /* For each so many entries that wait for the chain, batches are one round interval further apart. */
 #define BACKLOG_STEP 32
+/* A pair is charged at about four times what it takes, so the graph may have a quarter of a core. */
+#define PAIR_COST 16
+#define FREE_DEBT QOF_SECOND
+#define MAX_DEBT (60 * QOF_SECOND)
+#define ENTRIES_IN_DEBT 2048
 
 void qof_pool_init(qof_pool *pool, qof_io *io, qof_txs *txs, qof_certified_log *log, const qof_judge *judge) {
     *pool =
@@ -106,14 +111,22 @@ bool qof_pool_may_list(const qof_pool *pool, const qof_tx *tx) {
            (!qof_pool_is_awaited(pool, tx) && qof_log_has_failed(pool->log, tx->position));
 }
 
+void qof_pool_charge(qof_pool *pool, uint64_t pairs_compared) {
+    qof_time now = pool->io->now;
+    pool->paid_at =
+        QOF_MIN(QOF_MAX(pool->paid_at, now) + (qof_time)pairs_compared * PAIR_COST, now + MAX_DEBT);
+}
+
 /* Over the limit, a source may still fill its equal share, so a flood from one starves no other. */
 bool qof_pool_has_room(const qof_pool *pool, unsigned source, unsigned divisor) {
     const qof_limits *limits = &pool->io->limits;
     const qof_load *own = &pool->by_source[source];
     unsigned shares = 2 * pool->io->committee->n;
-    return (pool->total.entries * divisor < limits->pending_entries &&
-            pool->total.bytes * divisor < limits->pending_bytes) ||
-           (own->entries * shares < limits->pending_entries && own->bytes * shares < limits->pending_bytes);
+    uint64_t entries = limits->pending_entries;
+    if (pool->paid_at > pool->io->now + FREE_DEBT)
+        entries = QOF_MIN(entries, ENTRIES_IN_DEBT);
+    return (pool->total.entries * divisor < entries && pool->total.bytes * divisor < limits->pending_bytes) ||
+           (own->entries * shares < entries && own->bytes * shares < limits->pending_bytes);
 }
 
 void qof_pool_set_verdict(qof_pool *pool, qof_held *held, qof_verdict verdict) {

@@ -69,6 +69,7 @@ typedef struct qof_pool {
     uint64_t open_verdicts;
     uint64_t next_key;
     qof_time sealed_at, next_retry;
+    qof_time paid_at; /* when the work of the graph so far will be paid for */
 
     /* pool_relay.c */
     qof_buf relay;
@@ -98,6 +99,9 @@ void qof_pool_run(qof_pool *pool, qof_bcch *bcch);
 /* Whether a transaction waits here to be ordered. */
 bool qof_pool_is_waiting(const qof_pool *pool);
 
+/* A round costs the square of how far the lists disagree, and a flood can make them disagree on all that is
+ * pending. So after costly rounds the pool holds less for a while. */
+void qof_pool_charge(qof_pool *pool, uint64_t pairs_compared);
 /* Someone listed the transaction's current attempt. */
 void qof_pool_on_listed(qof_pool *pool, qof_tx *tx);
 qof_on_output qof_pool_on_output;

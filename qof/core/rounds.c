@@ -126,7 +126,7 @@ static size_t apply_cut(qof_core *core) {
     core->interval.entries += read.entries;
     /* A relay says how many outputs its sender had seen when it took the transactions. */
     qof_pool_flush_relay(&core->pool);
-    qof_txs_order(core->pool.txs, qof_pool_on_output, &core->pool);
+    qof_pool_charge(&core->pool, qof_txs_order(core->pool.txs, qof_pool_on_output, &core->pool));
     if (cut[core->io.me] > own_before)
         qof_pool_relist(&core->pool, own_before, cut[core->io.me]);
     qof_deque_free(&read.skipped);

@@ -155,11 +155,12 @@ static void deliver(void *context, void *tag, uint64_t set) {
     order->on_output(order->context, tx, &event);
 }
 
-void qof_txs_order(qof_txs *txs, qof_on_output *on_output, void *context) {
+uint64_t qof_txs_order(qof_txs *txs, qof_on_output *on_output, void *context) {
     uint64_t before = txs->outputs;
-    qof_graph_round(txs->graph, deliver, &(ordering){txs, on_output, context});
+    uint64_t work = qof_graph_round(txs->graph, deliver, &(ordering){txs, on_output, context});
     for (unsigned i = 0; i < txs->io->committee->n; i++)
         txs->wasted[i] -= QOF_MIN(txs->wasted[i], txs->outputs - before);
+    return work;
 }
 
 void qof_txs_slide(qof_txs *txs) {

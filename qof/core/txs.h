@@ -83,9 +83,9 @@ typedef enum qof_listing {
 qof_listing qof_txs_list(qof_txs *txs, unsigned member, const qof_list_entry *entry, qof_tx **taken);
 
 /* Runs the graph on what was listed. Each output goes into the window, and if it is logged, joins `awaited`.
- * `on_output` gets an OUTPUT event to complete and report. */
+ * `on_output` gets an OUTPUT event to complete and report. Returns the graph's work. */
 typedef void qof_on_output(void *context, qof_tx *tx, qof_event *event);
-void qof_txs_order(qof_txs *txs, qof_on_output *on_output, void *context);
+uint64_t qof_txs_order(qof_txs *txs, qof_on_output *on_output, void *context);
 /* Once nothing is awaited, forgets the outputs before the last W. */
 void qof_txs_slide(qof_txs *txs);
 /* Forgets the entries that no more than f lists have held for W outputs: they are no vertex, and without this

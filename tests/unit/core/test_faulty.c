@@ -155,12 +155,49 @@ static void a_list_of_endless_repeats_stops_being_echoed(void **state) {
     assert_logs(s, CORRECT, "a");
 }
 
+static void relay_rotation(stage *s, unsigned to, unsigned count) {
+    qof_buf txs = {0};
+    for (unsigned i = 0; i < count; i++) {
+        qof_buf_put_varint(&txs, 0);
+        qof_buf_put_varint(&txs, 5);
+        qof_buf_printf(&txs, "%05u", (i + to * count / 3) % count);
+    }
+    Qof__Relay relay = QOF__RELAY__INIT;
+    relay.txs = qof_to_pb(qof_buf_bytes(&txs));
+    say(s, 3, qof_only(to), MESSAGE(RELAY, relay, &relay));
+    qof_buf_free(&txs);
+}
+
+static unsigned count_admitted(stage *s, const char *prefix, unsigned offered) {
+    unsigned admitted = 0;
+    for (unsigned i = 0; i < offered; i++) {
+        char *tx = qof_format("%s%u", prefix, i);
+        admitted += submit(s, 0, tx) == QOF_ADMITTED;
+        free(tx);
+    }
+    return admitted;
+}
+
+static void after_a_flood_in_three_orders_the_pool_holds_less_for_a_while(void **state) {
+    stage *s = *state;
+    begin(s);
+    QOF_EACH_MEMBER (member, CORRECT)
+        relay_rotation(s, member, 8000);
+    for (int i = 0; i < 100 && status_of(s, 0).log_end < 8000; i++)
+        run_for(s, 10 * QOF_MS);
+    assert_int_equal(status_of(s, 0).log_end, 8000);
+    assert_int_equal(count_admitted(s, "soon", 2000), 1024);
+    run_for(s, 10 * QOF_SECOND);
+    assert_int_equal(count_admitted(s, "later", 2000), 2000);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_signature_on_the_end_alone_leaves_no_entry_unproved),
         STORY(a_padded_proof_keeps_no_member_from_catching_up),
         STORY(listing_a_forgotten_transaction_does_not_harm_its_log_entry),
         STORY(a_list_of_endless_repeats_stops_being_echoed),
+        STORY(after_a_flood_in_three_orders_the_pool_holds_less_for_a_while),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
