@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -92,11 +93,33 @@ def wait_for(condition: Callable[[], T | None], what: str, timeout: float = 60, 
         time.sleep(interval)
 
 
+class _Interrupter(threading.local):
+    """Raises KeyboardInterrupt, but not inside `with`: one that strikes there could leave a lock taken."""
+
+    held = owed = False
+
+    def __call__(self, *_: object) -> None:
+        self.owed = self.held
+        if not self.held:
+            raise KeyboardInterrupt
+
+    def __enter__(self) -> None:
+        self.held = True
+
+    def __exit__(self, *_: object) -> None:
+        self.held = False
+        if self.owed:
+            self()
+
+
+uninterrupted = _Interrupter()
+
+
 def interrupt_on_termination() -> None:
     """Makes SIGTERM and SIGHUP unwind the stack as Ctrl-C does, so that clean-ups run."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, uninterrupted)
 
 
 def run_main(name: str, main: Callable[[], None]) -> NoReturn:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .common import Command, Failure, tail, wait_for
+from .common import Command, Failure, tail, uninterrupted, wait_for
 
 STOP_SECONDS = 10
 
@@ -41,13 +41,11 @@ class Process:
         tether = [] if detach else ["setpriv", "--pdeathsig", "KILL", "--"]
         argv = [*tether, *map(str, command)]
         self.log.parent.mkdir(parents=True, exist_ok=True)
-        spawn = _spawner.submit(self._spawn, argv, {**os.environ, **(env or {})})
         try:
-            spawn.result()
+            with uninterrupted:  # after Ctrl-C too, the pid must be known before anything is cleaned up
+                _spawner.submit(self._spawn, argv, {**os.environ, **(env or {})}).result()
         except OSError as error:
             raise Failure(f"cannot run {argv[0]}: {error.strerror}") from error
-        finally:
-            spawn.exception()  # after Ctrl-C too, the pid must be known before anything is cleaned up
 
     def _spawn(self, argv: list[str], env: dict[str, str]) -> None:
         with self.log.open("ab") as log:
@@ -59,7 +57,8 @@ class Process:
 
     def alive(self) -> bool:
         if self._child:
-            return self._child.poll() is None
+            with uninterrupted:
+                return self._child.poll() is None
         return self.pid is not None and self.started is not None and _start_time(self.pid) == self.started
 
     def signal(self, number: int) -> None:
