@@ -3,7 +3,7 @@
 /* With the default timeout, the retries of a dropped transaction span about 50 seconds. */
 #define MAX_RETRIES 10
 /* For each so many entries that wait for the chain, batches are one round interval further apart. */
-#define BACKLOG_STEP 32
+#define BACKLOG_STEP 16
 /* A pair is charged at about four times what it takes, so the graph may have a quarter of a core. */
 #define PAIR_COST 16
 #define FREE_DEBT QOF_SECOND

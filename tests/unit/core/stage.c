@@ -160,7 +160,7 @@ static void act(stage *s, actor *self) {
         qof_core_synced(stir(s, self->number), s->now);
     }
     while (self->wake <= s->now) {
-        if (s->has_chain)
+        if (s->has_chain && !s->chain_halts)
             qof_core_commit(self->core, status_of(s, self->number).log_certified);
         self->wake = qof_core_run(self->core, s->now);
     }

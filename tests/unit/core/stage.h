@@ -50,6 +50,7 @@ typedef struct stage {
     qof_members played;                /* linked, but with no core: the test speaks for them */
     bool (*loses)(const letter *sent); /* NULL if the network loses nothing */
     qof_time bulk_delay;
+    bool chain_halts;
 
     actor actors[MEMBERS];
     qof_time now;

@@ -116,6 +116,26 @@ static void two_of_four_order_nothing_until_a_third_is_back(void **state) {
     assert_logs(s, EVERYONE & ~qof_only(2), "a");
 }
 
+/* While a transaction arrives each millisecond for a second. */
+static size_t batches_in_a_second(stage *s, unsigned first) {
+    size_t before = count_sent(s, 0, KIND(BATCH));
+    for (unsigned i = first; i < first + 1000; i++) {
+        submit_many(s, 0, i, i + 1);
+        run_for(s, QOF_MS);
+    }
+    return (count_sent(s, 0, KIND(BATCH)) - before) / (MEMBERS - 1);
+}
+
+static void rounds_slow_down_while_the_chain_is_behind(void **state) {
+    stage *s = *state;
+    s->has_chain = s->chain_halts = true;
+    start(s, EVERYONE);
+    batches_in_a_second(s, 0);
+    assert_in_range(batches_in_a_second(s, 1000), 3, 8);
+    s->chain_halts = false;
+    assert_in_range(batches_in_a_second(s, 2000), 80, 200);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(four_members_order_a_transaction_and_fall_silent),
@@ -125,6 +145,7 @@ int main(void) {
         STORY(a_dead_leader_is_skipped_without_waiting),
         STORY(a_leader_that_hangs_is_waited_for_once),
         STORY(two_of_four_order_nothing_until_a_third_is_back),
+        STORY(rounds_slow_down_while_the_chain_is_behind),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
