@@ -5,7 +5,7 @@ from .rig import Rig
 
 LOW_RATE = 20
 SIDES = [(order, gossip) for gossip in ("on", "off") for order in ("fair", "default")]
-# More than a chain takes on two cores; on a larger machine the generator's back-pressure still finds the top.
+# A short burst at this rate waits in the sockets, and keeps a chain saturated until it has all committed.
 SATURATING_RATE = 40_000
 
 
@@ -13,8 +13,11 @@ def run(rig: Rig) -> None:
     for order, gossip in rig.alternate(SIDES):
         with rig.chain(order, gossip == "on") as network:
             network.start()
-            steps = [(LOW_RATE, rig.pick(3, 6)), *rig.pick([], [(1000, 3), (3000, 3)])]
-            for rate, seconds in [*steps, (SATURATING_RATE, rig.pick(3, 8))]:
+            steps: list[tuple[int, float]] = [
+                (LOW_RATE, rig.pick(3, 8)),
+                *rig.pick([], [(500, 3), (1500, 3)]),
+            ]
+            for rate, seconds in [*steps, (SATURATING_RATE, rig.pick(0.3, 0.75))]:
                 figures = on_chain(rig, network, Load(rate, seconds)).figures()
                 rig.record({"order": order, "gossip": gossip, "offered": rate}, figures)
 
@@ -24,5 +27,5 @@ def half_of_saturation(rig: Rig) -> int:
     if not rig.saturation:
         with rig.chain("default") as network:
             network.start()
-            rig.saturation = on_chain(rig, network, Load(SATURATING_RATE, 3)).figures()["tx_per_s"]
+            rig.saturation = on_chain(rig, network, Load(SATURATING_RATE, 0.3)).figures()["tx_per_s"]
     return round(rig.saturation / 2)

@@ -56,7 +56,7 @@ def _footprint(network: Network) -> Figures:
 def _long_run(rig: Rig) -> None:
     with rig.committee("fair") as network:
         ordered = 0
-        while ordered < rig.pick(1_000_000, 10_000_000):
+        while ordered < rig.pick(300_000, 10_000_000):
             load = Load(paper.SATURATING_RATE, STEP_SECONDS, to_all=True, stream=True)
             rate = on_committee(rig, network, load).figures()["tx_per_s"]
             ordered = network.nodes[0].api.status()["log"]["certified"]

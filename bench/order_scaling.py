@@ -2,6 +2,7 @@
 """Measures how the CPU time of `qofd order` grows from a short trace to one ten times as long.
 
 Each member lists the transactions in the order sent, with local jitter. It fails if any ratio is over 15.
+Last, it times the worst round at the default limits: a full pool, in a different random order in each list.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from pathlib import Path
 GROWTH = 10
 MOST_RATIO = 15
 JITTER = 20  # places
+FULL_POOL = 20_000
 CUT_STEP = 500  # entries of a list, where there are many cuts
 
 Lists = list[list[int]]
@@ -76,6 +78,13 @@ def measure(args: argparse.Namespace, sizes: dict[int, Lists], habit: str, cuts:
     return [min(times) for times in zip(*runs, strict=True)]
 
 
+def worst_round(args: argparse.Namespace, rng: random.Random) -> float:
+    with tempfile.NamedTemporaryFile() as trace:
+        lists = [rng.sample(range(FULL_POOL), FULL_POOL) for _ in range(args.members)]
+        write_trace(Path(trace.name), lists, [[FULL_POOL] * args.members])
+        return cpu_seconds(args.qofd, Path(trace.name), FULL_POOL)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -102,6 +111,7 @@ def main() -> int:
             worst = max(worst, long / short)
             results.append({"lists": habit, "cuts": cuts, "seconds": [short, long], "ratio": long / short})
             print(f"{habit:<14}{cuts:<6}{short:>10.3f} s{long:>10.3f} s{long / short:>8.1f}", flush=True)
+    print(f"{FULL_POOL:,} in random orders: {worst_round(args, rng):.1f} s")
     if args.json:
         args.json.write_text(json.dumps({"transactions": list(sizes), "results": results}, indent=2) + "\n")
     if worst > MOST_RATIO:

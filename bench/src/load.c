@@ -18,7 +18,7 @@
 #define MIN_TICK (QOF_MS / 2)
 #define WARM_UP (200 * QOF_MS)
 /* After the last transaction, answers are awaited until none has come for this long. */
-#define QUIET (10 * QOF_SECOND)
+#define QUIET (60 * QOF_SECOND)
 
 typedef struct scripted {
     qof_time at;
