@@ -2,8 +2,6 @@
 
 /* With the default timeout, the retries of a dropped transaction span about 50 seconds. */
 #define MAX_RETRIES 10
-/* For each so many entries that wait for the chain, batches are one round interval further apart. */
-#define BACKLOG_STEP 16
 /* A pair is charged at about four times what it takes, so the graph may have a quarter of a core. */
 #define PAIR_COST 16
 #define FREE_DEBT QOF_SECOND
@@ -320,11 +318,14 @@ static qof_held *ready_to_list(const qof_pool *pool) {
     return first && first->verdict != QOF_VERDICT_OPEN ? first : NULL;
 }
 
-/* A chain that has entries waiting gains little from quick rounds, and their signatures take its CPU. */
+/* A chain that has entries waiting gains little from quick rounds, and their signatures take its CPU. So
+ * the interval grows with the square root of their number. */
 static qof_time batch_interval(const qof_pool *pool) {
     const qof_limits *limits = &pool->io->limits;
-    qof_time steps = (qof_time)QOF_MIN(qof_log_backlog(pool->log) / BACKLOG_STEP, UINT16_MAX);
-    return limits->round_interval + QOF_MIN(steps * limits->round_interval, limits->view_timeout / 2);
+    qof_time root = 0;
+    for (uint64_t rest = qof_log_backlog(pool->log); rest > 2 * (uint64_t)root; root++)
+        rest -= 2 * (uint64_t)root + 1;
+    return limits->round_interval + QOF_MIN(2 * root * limits->round_interval, limits->view_timeout / 2);
 }
 
 /* Batches set the pace of the rounds. A member goes early when others have just sent theirs, so that all fall
