@@ -15,6 +15,7 @@ from typing import Any
 import websocket
 
 from localnet.common import Failure, run
+from localnet.machine import StealMeter
 from localnet.network import Network
 from localnet.node import Node, Port
 
@@ -87,6 +88,7 @@ def _generate(
     protocol = _fingerprint(rig, network) if load.stream else "rpc"
     shape = [load.rate, round(load.seconds * 1000), load.size, prefix, script, out]
     targets = [node.port(Port.STREAM if load.stream else Port.RPC) for node in nodes]
+    rig.steal = StealMeter()
     run([rig.program("load"), protocol, "all" if load.to_all else "one", *map(str, [*shape, *targets])])
     return array.array("q", out.read_bytes())
 

@@ -12,6 +12,7 @@ from typing import TypeVar
 from localnet import install, ports
 from localnet.common import say, wait_for
 from localnet.config import Value
+from localnet.machine import StealMeter
 from localnet.network import Network, Options
 from localnet.node import PORTS_PER_NODE, Node, Port
 from localnet.process import Process, kill_all
@@ -45,6 +46,7 @@ class Rig:
     suite: str = ""
     saturation: float = 0
     rows: list[Row] = field(default_factory=list)
+    steal: StealMeter = field(default_factory=StealMeter)  # since the last load began
 
     def program(self, name: str) -> Path:
         return self.build / "bench" / f"bench_{name}"
@@ -62,6 +64,7 @@ class Rig:
             yield from reversed(sides) if repeat % 2 else sides
 
     def record(self, case: Case, figures: Figures) -> None:
+        figures = {**figures, "stolen_pct": self.steal.percent()}
         self.rows.append(Row(self.suite, case, figures))
         labels = " ".join(f"{name}={value}" for name, value in case.items())
         say(f"  {labels}: " + ", ".join(f"{name} {number(value)}" for name, value in figures.items()))

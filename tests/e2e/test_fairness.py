@@ -7,11 +7,13 @@ from itertools import pairwise
 
 import pytest
 
+from localnet.machine import StealMeter
 from localnet.ports import HOST
 from support.chain import GOSSIP, committed, numbered
 
 GAP_SECONDS = 0.010
 PAIRS = 600
+MOST_STOLEN_PERCENT, TRIES = 8, 4
 
 
 def send_paced(nodes, txs, rng):
@@ -28,9 +30,14 @@ def send_paced(nodes, txs, rng):
 
 
 def inverted_pairs(lab, rng, order, config):
+    """A host that stops this machine for a while closes the gaps. Such a run is repeated, unseen."""
     net = lab.chain(order=order, config=config)
-    txs = numbered("pair", PAIRS + 1)
-    place = {tx: index for index, tx in enumerate(send_paced(net.nodes, txs, rng))}
+    for attempt in range(TRIES):
+        txs, steal = numbered(f"pair{attempt}-", PAIRS + 1), StealMeter()
+        place = {tx: index for index, tx in enumerate(send_paced(net.nodes, txs, rng))}
+        print(f"{order}: the host withheld {(stolen := steal.percent()):.0f}% of the CPU time")
+        if stolen <= MOST_STOLEN_PERCENT:
+            break
     net.kill()
     return sum(place[first] > place[second] for first, second in pairwise(txs))
 
