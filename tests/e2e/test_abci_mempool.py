@@ -239,7 +239,9 @@ def test_a_follower_hands_a_transaction_to_every_member_itself(lab):
     """The members have no links, so none can have it from another."""
     closed, tx = lab.ports(), b"a=1"
     stage = Stage(lab, 4, followers=1, route=lambda _, target, __: closed + target)
-    wait_for(lambda: stage.clients[4].check(tx)(1) == 0, "the follower to reach the members")
+    follower = stage.nodes[4].api
+    wait_for(lambda: all(member["linked"] for member in follower.status()["members"]), "all its links")
+    assert stage.clients[4].check(tx)(1) == 0
     wait_until_asked(stage.apps, tx)
 
 
