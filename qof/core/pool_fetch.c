@@ -3,8 +3,10 @@
 
 #define MAX_REQUEST_IDS 2048
 #define MAX_ANSWER_TXS 8192
-/* While nothing comes of them, the sweeps slow down to 1/32. */
-#define MAX_IDLE_SWEEPS 5
+/* While nothing comes of them, the sweeps slow down to 1/32, and at last set no timer: the bytes may have
+ * gone with a disk. A correct member that holds them keeps speaking, and any event brings a run. */
+#define MAX_SWEEP_BACKOFF 5
+#define MAX_IDLE_SWEEPS 12
 
 typedef struct spare {
     qof_hash id;
@@ -119,13 +121,15 @@ static void fetch_missing(qof_pool *pool, bool caught_up) {
         pool->idle_sweeps = 0;
         pool->sweep_at = pool->sweep_at ? QOF_MIN(pool->sweep_at, io->now + period) : io->now + period / 4;
     }
-    if (!qof_io_reached(io, pool->sweep_at))
-        return;
-    bool asked = sweep(pool);
-    pool->sweep_at = io->now + period * ((qof_time)1 << pool->idle_sweeps);
-    pool->idle_sweeps = QOF_MIN(pool->idle_sweeps + 1, MAX_IDLE_SWEEPS);
-    /* Else only an event can change that, and each event brings a run. */
-    if (asked)
+    if (io->now >= pool->sweep_at) {
+        bool asked = sweep(pool);
+        pool->sweep_at = io->now + period * ((qof_time)1 << QOF_MIN(pool->idle_sweeps, MAX_SWEEP_BACKOFF));
+        pool->idle_sweeps = QOF_MIN(pool->idle_sweeps + 1, MAX_IDLE_SWEEPS);
+        /* Only an event can change that. */
+        if (!asked)
+            return;
+    }
+    if (pool->idle_sweeps < MAX_IDLE_SWEEPS)
         qof_io_reached(io, pool->sweep_at);
 }
 

@@ -155,6 +155,14 @@ static void a_list_of_endless_repeats_stops_being_echoed(void **state) {
     assert_logs(s, CORRECT, "a");
 }
 
+static void bytes_that_never_come_are_not_asked_for_for_ever(void **state) {
+    stage *s = *state;
+    begin(s);
+    list(s, CORRECT, 1, "withheld");
+    run_until_silent(s);
+    assert_true(count_sent(s, 0, KIND(FETCH_TXS)) > 1);
+}
+
 static void relay_rotation(stage *s, unsigned to, unsigned count) {
     qof_buf txs = {0};
     for (unsigned i = 0; i < count; i++) {
@@ -197,6 +205,7 @@ int main(void) {
         STORY(a_padded_proof_keeps_no_member_from_catching_up),
         STORY(listing_a_forgotten_transaction_does_not_harm_its_log_entry),
         STORY(a_list_of_endless_repeats_stops_being_echoed),
+        STORY(bytes_that_never_come_are_not_asked_for_for_ever),
         STORY(after_a_flood_in_three_orders_the_pool_holds_less_for_a_while),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
