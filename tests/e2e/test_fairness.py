@@ -13,7 +13,7 @@ from support.chain import GOSSIP, committed, numbered
 
 GAP_SECONDS = 0.010
 PAIRS = 600
-MOST_STOLEN_PERCENT, TRIES = 8, 4
+MOST_STOLEN_PERCENT, TRIES = 4, 6
 
 
 def send_paced(nodes, txs, rng):
@@ -30,16 +30,18 @@ def send_paced(nodes, txs, rng):
 
 
 def inverted_pairs(lab, rng, order, config):
-    """A host that stops this machine for a while closes the gaps. Such a run is repeated, unseen."""
-    net = lab.chain(order=order, config=config)
+    """A host that stops this machine for a while closes the gaps. The run that it disturbed least counts."""
+    net, runs = lab.chain(order=order, config=config), []
     for attempt in range(TRIES):
         txs, steal = numbered(f"pair{attempt}-", PAIRS + 1), StealMeter()
         place = {tx: index for index, tx in enumerate(send_paced(net.nodes, txs, rng))}
-        print(f"{order}: the host withheld {(stolen := steal.percent()):.0f}% of the CPU time")
+        stolen = steal.percent()
+        runs.append((stolen, sum(place[first] > place[second] for first, second in pairwise(txs))))
+        print(f"{order}: the host withheld {stolen:.0f}% of the CPU time")
         if stolen <= MOST_STOLEN_PERCENT:
             break
     net.kill()
-    return sum(place[first] > place[second] for first, second in pairwise(txs))
+    return min(runs)[1]
 
 
 @pytest.mark.parametrize(("gossip", "share"), [("gossip", 1 / 2), ("no-gossip", 1 / 4)])
