@@ -2,7 +2,7 @@
 """Measures how the CPU time of `qofd order` grows from a short trace to one ten times as long.
 
 Each member lists the transactions in the order sent, with local jitter. It fails if any ratio is over 15.
-Last, it times the worst round at the default limits: a full pool, in a different random order in each list.
+Last, it times the worst rounds known at the default limits: a full pool, on whose order the lists disagree.
 """
 
 import argparse
@@ -78,11 +78,22 @@ def measure(args: argparse.Namespace, sizes: dict[int, Lists], habit: str, cuts:
     return [min(times) for times in zip(*runs, strict=True)]
 
 
-def worst_round(args: argparse.Namespace, rng: random.Random) -> float:
+def floods(rng: random.Random, members: int) -> dict[str, Lists]:
+    pool = list(range(FULL_POOL))
+    starts = [FULL_POOL * member // members for member in range(members)]
+    kinds = [pool, pool[::-1], rng.sample(pool, FULL_POOL)]
+    silent = (members - 1) // 3
+    return {
+        "in random orders": [rng.sample(pool, FULL_POOL) for _ in range(members)],
+        "in rotations": [pool[start:] + pool[:start] for start in starts],
+        "forwards, backwards and at random": [kinds[i % 3] for i in range(members - silent)] + [[]] * silent,
+    }
+
+
+def one_round(qofd: Path, lists: Lists) -> float:
     with tempfile.NamedTemporaryFile() as trace:
-        lists = [rng.sample(range(FULL_POOL), FULL_POOL) for _ in range(args.members)]
-        write_trace(Path(trace.name), lists, [[FULL_POOL] * args.members])
-        return cpu_seconds(args.qofd, Path(trace.name), FULL_POOL)
+        write_trace(Path(trace.name), lists, [[len(entries) for entries in lists]])
+        return cpu_seconds(qofd, Path(trace.name), FULL_POOL)
 
 
 def main() -> int:
@@ -111,7 +122,8 @@ def main() -> int:
             worst = max(worst, long / short)
             results.append({"lists": habit, "cuts": cuts, "seconds": [short, long], "ratio": long / short})
             print(f"{habit:<14}{cuts:<6}{short:>10.3f} s{long:>10.3f} s{long / short:>8.1f}", flush=True)
-    print(f"{FULL_POOL:,} in random orders: {worst_round(args, rng):.1f} s")
+    for flood, lists in floods(rng, args.members).items():
+        print(f"{FULL_POOL:,} {flood}: {one_round(args.qofd, lists):.1f} s")
     if args.json:
         args.json.write_text(json.dumps({"transactions": list(sizes), "results": results}, indent=2) + "\n")
     if worst > MOST_RATIO:

@@ -22,6 +22,8 @@ void qof_graph_free(qof_graph *graph) {
     free(graph->components.stack.items);
     qof_lists_free(&graph->cycle.lists);
     free(graph->cycle.vertices.items);
+    free(graph->cycle.scores.quads.items);
+    free(graph->cycle.passed_over.items);
     free(graph);
 }
 
@@ -137,8 +139,8 @@ static void deliver_vertex(qof_graph *graph, qof_vertex vertex, const receiver *
 static bool deliver_cycle(qof_graph *graph, qof_vertex first, const receiver *to) {
     qof_cycle_begin(graph, first);
     for (size_t left = graph->cycle.vertices.count; left; left--) {
-        qof_vertex chosen = qof_cycle_choose(&graph->cycle);
-        qof_vertex vertex = graph->cycle.vertices.items[chosen].vertex;
+        qof_score chosen = qof_cycle_choose(&graph->cycle);
+        qof_vertex vertex = graph->cycle.vertices.items[chosen.vertex].vertex;
         if (qof_state_of(graph, vertex)->blocked) {
             qof_cycle_abandon(graph);
             return false;

@@ -8,6 +8,11 @@ static int compare_keys(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
+static int compare_ranks(const void *a, const void *b) {
+    return compare_keys(&((const struct qof_cycle_vertex *)a)->rank,
+                        &((const struct qof_cycle_vertex *)b)->rank);
+}
+
 /* Copies what a member's list holds of the component. `keys` has room for all of it. */
 static void copy_list(qof_graph *graph, unsigned member, uint64_t *keys) {
     qof_cycle *cycle = &graph->cycle;
@@ -25,13 +30,15 @@ static void copy_list(qof_graph *graph, unsigned member, uint64_t *keys) {
 void qof_cycle_begin(qof_graph *graph, qof_vertex first) {
     qof_cycle *cycle = &graph->cycle;
     qof_lists_clear(&cycle->lists);
-    cycle->vertices.count = cycle->counted = cycle->surrounded = 0;
+    qof_scores_clear(&cycle->scores);
+    cycle->vertices.count = cycle->surrounded = 0;
     for (qof_vertex vertex = first; vertex != QOF_NO_VERTEX; vertex = qof_state_of(graph, vertex)->sibling) {
         qof_lists_add(&cycle->lists, (qof_vertex)cycle->vertices.count);
         QOF_MAKE_ROOM(cycle->vertices);
         cycle->vertices.items[cycle->vertices.count++] =
             (struct qof_cycle_vertex){.rank = qof_state_of(graph, vertex)->rank, .vertex = vertex};
     }
+    qsort(cycle->vertices.items, cycle->vertices.count, sizeof *cycle->vertices.items, compare_ranks);
     uint64_t *keys = qof_alloc(cycle->vertices.count, sizeof *keys);
     for (unsigned member = 0; member < cycle->lists.n; member++)
         copy_list(graph, member, keys);
@@ -40,41 +47,17 @@ void qof_cycle_begin(qof_graph *graph, qof_vertex first) {
 
 static void count_newcomers(qof_cycle *cycle) {
     const qof_vertices *window = &cycle->lists.window;
-    for (; cycle->counted < window->count; cycle->counted++) {
-        qof_vertex newcomer = window->items[cycle->counted];
-        uint32_t predecessors = 0;
-        for (size_t i = 0; i < cycle->counted; i++) {
-            qof_vertex other = window->items[i];
-            predecessors += qof_lists_edge(&cycle->lists, other, newcomer);
-            cycle->vertices.items[other].predecessors += qof_lists_edge(&cycle->lists, newcomer, other);
-        }
-        cycle->vertices.items[newcomer].predecessors = predecessors;
-    }
-}
-
-static void widen(qof_cycle *cycle) {
-    while (cycle->lists.window.count == cycle->counted)
-        qof_window_step(&cycle->lists);
-}
-
-static qof_vertex best_in_window(const qof_cycle *cycle) {
-    const qof_vertices *window = &cycle->lists.window;
-    const struct qof_cycle_vertex *best = &cycle->vertices.items[window->items[0]];
-    for (size_t i = 1; i < window->count; i++) {
-        const struct qof_cycle_vertex *other = &cycle->vertices.items[window->items[i]];
-        if (other->predecessors < best->predecessors ||
-            (other->predecessors == best->predecessors && other->rank < best->rank))
-            best = other;
-    }
-    return (qof_vertex)(best - cycle->vertices.items);
+    while (cycle->scores.count < window->count)
+        qof_scores_add(&cycle->scores, &cycle->lists, window->items[cycle->scores.count]);
 }
 
 /* Works towards `wanted` surrounded vertices. One that some list lacks could pull all the rest into the
  * window, so a price is paid only once the window has cost as much, and until then the window just grows. */
 static void surround_more(qof_cycle *cycle, size_t wanted) {
     size_t before = cycle->surrounded;
-    size_t affordable = cycle->counted * (cycle->counted + cycle->lists.n);
-    for (size_t i = 0; i < cycle->counted && cycle->surrounded < wanted; i++) {
+    size_t counted = cycle->scores.count;
+    size_t affordable = counted * (counted + cycle->lists.n);
+    for (size_t i = 0; i < counted && cycle->surrounded < wanted; i++) {
         qof_vertex vertex = cycle->lists.window.items[i];
         if (cycle->vertices.items[vertex].surrounded || qof_window_price(&cycle->lists, vertex) > affordable)
             continue;
@@ -87,35 +70,29 @@ static void surround_more(qof_cycle *cycle, size_t wanted) {
         qof_window_step(&cycle->lists);
 }
 
-qof_vertex qof_cycle_choose(qof_cycle *cycle) {
-    if (!cycle->lists.window.count)
-        widen(cycle);
+qof_score qof_cycle_choose(qof_cycle *cycle) {
+    while (!cycle->lists.window.count)
+        qof_window_step(&cycle->lists);
     for (;;) {
         count_newcomers(cycle);
-        qof_vertex best = best_in_window(cycle);
-        if (qof_window_reach(&cycle->lists, best))
+        qof_score best = qof_scores_best(&cycle->scores, &cycle->lists);
+        if (qof_window_reach(&cycle->lists, best.vertex))
             continue; /* its count was only a lower bound */
-        size_t predecessors = cycle->vertices.items[best].predecessors;
-        if (predecessors < cycle->surrounded)
+        if (best.predecessors < cycle->surrounded)
             return best;
-        surround_more(cycle, predecessors + 1);
+        surround_more(cycle, best.predecessors + 1);
     }
 }
 
-void qof_cycle_take(qof_graph *graph, qof_vertex chosen) {
+void qof_cycle_take(qof_graph *graph, qof_score chosen) {
     qof_cycle *cycle = &graph->cycle;
-    const qof_vertices *window = &cycle->lists.window;
-    qof_window_hide(&cycle->lists, chosen);
-    cycle->counted--;
-    graph->work += 4 * window->count; /* each pair is compared both ways, on entering and on leaving */
-    cycle->surrounded -= cycle->vertices.items[chosen].surrounded;
-    for (size_t i = 0; i < window->count; i++) {
-        struct qof_cycle_vertex *other = &cycle->vertices.items[window->items[i]];
-        other->predecessors -= qof_lists_edge(&cycle->lists, chosen, window->items[i]);
-        if (qof_lists_edge(&cycle->lists, window->items[i], chosen))
-            qof_graph_owe(graph, other->vertex);
-    }
-    qof_lists_remove(&cycle->lists, chosen);
+    cycle->passed_over.count = 0;
+    qof_scores_take(&cycle->scores, &cycle->lists, chosen, &cycle->passed_over);
+    for (size_t i = 0; i < cycle->passed_over.count; i++)
+        qof_graph_owe(graph, cycle->vertices.items[cycle->passed_over.items[i]].vertex);
+    graph->work += 4 * cycle->scores.count; /* each pair is compared both ways, on entering and on leaving */
+    cycle->surrounded -= cycle->vertices.items[chosen.vertex].surrounded;
+    qof_lists_remove(&cycle->lists, chosen.vertex);
 }
 
 void qof_cycle_abandon(qof_graph *graph) {

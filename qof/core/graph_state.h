@@ -4,11 +4,12 @@
  *   graph_lists.c       the lists, edges, and the window that spares most comparisons
  *   graph_components.c  which component comes next
  *   graph_cycle.c       the order inside a component
+ *   graph_scores.c      the counts of predecessors that decide it
  *   graph_save.c        saving and loading */
 #ifndef QOF_CORE_GRAPH_STATE_H
 #define QOF_CORE_GRAPH_STATE_H
 
-#include "qof/core/graph_lists.h"
+#include "qof/core/graph_scores.h"
 
 typedef struct qof_vertex_state {
     void *tag;
@@ -43,19 +44,20 @@ typedef struct qof_components {
     size_t work; /* spent on the window since it was last rewound */
 } qof_components;
 
-/* One component being delivered. Its vertices are numbered from 0, in lists of their own. */
+/* One component being delivered. Its vertices are numbered from 0 in the order of becoming stable, in lists
+ * of their own. */
 typedef struct qof_cycle {
     qof_lists lists;
     struct {
         struct qof_cycle_vertex {
             uint64_t rank;
-            qof_vertex vertex;     /* in the graph */
-            uint32_t predecessors; /* in the window */
+            qof_vertex vertex; /* in the graph */
             bool surrounded;
         } * items;
         size_t count, capacity;
     } vertices;
-    size_t counted;    /* how much of the window `predecessors` accounts for */
+    qof_scores scores; /* of the window, but for its newest vertices */
+    qof_vertices passed_over;
     size_t surrounded; /* how many undelivered vertices have an edge to all outside the window */
 } qof_cycle;
 
@@ -91,10 +93,10 @@ qof_vertex qof_components_next(qof_graph *graph);
 void qof_components_drop(qof_graph *graph);
 
 void qof_cycle_begin(qof_graph *graph, qof_vertex first);
-/* The cycle's own number for the vertex with the fewest undelivered predecessors. One must be left. */
-qof_vertex qof_cycle_choose(qof_cycle *cycle);
+/* The vertex with the fewest undelivered predecessors, by the cycle's own number. One must be left. */
+qof_score qof_cycle_choose(qof_cycle *cycle);
 /* Takes out the chosen vertex. Its predecessors are now owed. */
-void qof_cycle_take(qof_graph *graph, qof_vertex chosen);
+void qof_cycle_take(qof_graph *graph, qof_score chosen);
 /* Gives what is left back to the graph's window. */
 void qof_cycle_abandon(qof_graph *graph);
 

@@ -2,7 +2,7 @@
 
 /* With the default timeout, the retries of a dropped transaction span about 50 seconds. */
 #define MAX_RETRIES 10
-/* A pair is charged at about four times what it takes, so the graph may have a quarter of a core. */
+/* A pair is charged at four times what it takes, or more, so the graph has at most a quarter of a core. */
 #define PAIR_COST 16
 #define FREE_DEBT QOF_SECOND
 #define MAX_DEBT (60 * QOF_SECOND)
