@@ -34,7 +34,8 @@ typedef struct qof_io {
     qof_time now;
     qof_time wake; /* the earliest time asked for since qof_io_begin */
     qof_members linked;
-    bool rejoining; /* sign nothing but the request to rejoin */
+    qof_members suspects; /* taken for dead, whether linked or not; see qof_vbc_suspect */
+    bool rejoining;       /* sign nothing but the request to rejoin */
     bool failed;
     qof_error failure;
 

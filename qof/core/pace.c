@@ -8,7 +8,8 @@ bool qof_news_due(qof_news *news, qof_io *io) {
         return false;
     }
     qof_time wait = io->limits.round_interval;
-    if (!((io->linked | qof_only(io->me)) & ~news->channels))
+    qof_members present = (io->linked & ~io->suspects) | qof_only(io->me);
+    if (!(present & ~news->channels))
         wait = 0;
     else if (qof_members_count(news->channels) >= qof_quorum(io->committee))
         wait /= 8;

@@ -11,8 +11,8 @@ typedef struct qof_news {
 } qof_news;
 
 /* A transaction needs most lists before it can come out, so signing for one channel at a time buys nothing.
- * News is due when every linked member has some, soon after a quorum has, and else after a round interval.
- * That also bounds the signatures that a flooding member can cause. */
+ * News is due when every member that seems alive has some, soon after a quorum has, and else after a round
+ * interval. That also bounds the signatures that a flooding member can cause. */
 bool qof_news_due(qof_news *news, qof_io *io);
 
 /* Asks one peer after another for something that is missing. All zeros is at rest. */

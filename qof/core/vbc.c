@@ -9,7 +9,7 @@ qof_vbc *qof_vbc_open(qof_io *io, const qof_vbc_client *client) {
     vbc->io = io;
     vbc->client = *client;
     vbc->recent = QOF_DEQUE_OF(qof_block *);
-    vbc->suspects = qof_io_others(io);
+    io->suspects = qof_io_others(io);
     qof_vbc_load_blocks(vbc);
     qof_vbc_load_safety(vbc);
     return vbc;
@@ -253,6 +253,6 @@ void qof_vbc_status(const qof_vbc *vbc, qof_status *status) {
     status->view = vbc->view;
     status->decided = vbc->root.height;
     status->view_timeouts = vbc->timeout_count;
-    QOF_EACH_MEMBER (member, vbc->suspects)
+    QOF_EACH_MEMBER (member, vbc->io->suspects)
         status->members[member].suspected = true;
 }

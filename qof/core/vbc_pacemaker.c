@@ -16,14 +16,14 @@ void qof_vbc_advance(qof_vbc *vbc) {
 /* Dead leaders are skipped by timing their views out at once. Members need not agree on who is dead: a wrong
  * suspicion costs a vote, and ends with the suspect's next message. */
 void qof_vbc_suspect(qof_vbc *vbc, unsigned peer) {
-    vbc->suspects |= qof_only(peer);
+    vbc->io->suspects |= qof_only(peer);
     vbc->suspected_in[peer] = vbc->view;
 }
 
 /* A member that keeps up may be one view behind, since its last vote is for the view before. */
 void qof_vbc_heard(qof_vbc *vbc, unsigned peer, uint64_t view) {
     if (view >= vbc->suspected_in[peer] || view + 1 == vbc->suspected_in[peer])
-        vbc->suspects &= ~qof_only(peer);
+        vbc->io->suspects &= ~qof_only(peer);
 }
 
 /* Others' certificates, and our own signatures once they have been sent, need not wait for the disk. */
@@ -80,7 +80,8 @@ static bool leader_has_spoken(const qof_vbc *vbc) {
 }
 
 static bool view_is_lost(qof_vbc *vbc, bool waiting) {
-    bool leader_is_dead = vbc->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !leader_has_spoken(vbc);
+    bool leader_is_dead =
+        vbc->io->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !leader_has_spoken(vbc);
     /* Of f + 1 members that gave up, one is correct and will not vote, so a quorum may never form. */
     return (waiting && leader_is_dead) ||
            qof_vbc_agreeing(vbc, QOF_TAG_TIMEOUT, &(qof_ballot){.view = vbc->view},

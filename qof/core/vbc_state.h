@@ -57,8 +57,7 @@ struct qof_vbc {
     qof_time deadline;               /* 0 while nothing waits */
     unsigned failures;               /* views lost to the timer since the last decision */
     uint64_t timeout_count;
-    qof_members suspects;
-    uint64_t suspected_in[QOF_MAX_MEMBERS];
+    uint64_t suspected_in[QOF_MAX_MEMBERS]; /* for each of io->suspects */
 };
 
 static inline unsigned qof_vbc_leader(const qof_vbc *vbc, uint64_t view) {

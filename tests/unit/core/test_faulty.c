@@ -199,6 +199,36 @@ static void after_a_flood_in_three_orders_the_pool_holds_less_for_a_while(void *
     assert_int_equal(count_admitted(s, "later", 2000), 2000);
 }
 
+/* The time that member 0 takes to certify twelve transactions, each sent to a committee at rest. */
+static qof_time time_for_twelve(stage *s, unsigned from) {
+    qof_time spent = 0;
+    for (unsigned number = from; number < from + 12; number++) {
+        qof_time sent = s->now;
+        submit_many(s, 0, number, number + 1);
+        while (status_of(s, 0).log_certified <= number && s->now < sent + 10 * QOF_SECOND)
+            run_for(s, QOF_MS);
+        spent += s->now - sent;
+        run_until_silent(s);
+    }
+    return spent;
+}
+
+static void a_frozen_member_costs_no_more_than_a_dead_one(void **state) {
+    stage *s = *state;
+    start(s, EVERYONE);
+    run_until_silent(s);
+    crash(s, qof_only(3));
+    time_for_twelve(s, 0);
+    qof_time with_dead = time_for_twelve(s, 12);
+
+    crash(s, CORRECT);
+    begin(s);
+    time_for_twelve(s, 24);
+    assert_true(status_of(s, 0).members[3].linked);
+    assert_int_equal(time_for_twelve(s, 36), with_dead);
+    assert_int_equal(status_of(s, 0).log_certified, 48);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_signature_on_the_end_alone_leaves_no_entry_unproved),
@@ -207,6 +237,7 @@ int main(void) {
         STORY(a_list_of_endless_repeats_stops_being_echoed),
         STORY(bytes_that_never_come_are_not_asked_for_for_ever),
         STORY(after_a_flood_in_three_orders_the_pool_holds_less_for_a_while),
+        STORY(a_frozen_member_costs_no_more_than_a_dead_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
