@@ -64,7 +64,7 @@ static bool explain(const abci_store *store, qof_error *error) {
 }
 
 static bool check(const abci_store *store, int status, qof_error *error) {
-    return abci_disk_ok(status, error) || explain(store, error);
+    return qof_lmdb_ok(status, error) || explain(store, error);
 }
 
 /* ---- Writing */
@@ -74,7 +74,7 @@ static int prune(MDB_txn *txn, MDB_dbi table, uint64_t height, uint64_t kept) {
     MDB_val first;
     int status = mdb_cursor_open(txn, table, &cursor);
     while (!status && !(status = mdb_cursor_get(cursor, &first, NULL, MDB_FIRST))) {
-        if (qof_read_u64(&(qof_reader){.rest = abci_from_lmdb(first)}) + kept > height)
+        if (qof_read_u64(&(qof_reader){.rest = qof_from_lmdb(first)}) + kept > height)
             break;
         status = mdb_cursor_del(cursor, 0);
     }
@@ -84,14 +84,14 @@ static int prune(MDB_txn *txn, MDB_dbi table, uint64_t height, uint64_t kept) {
 /* An empty value removes what an earlier run of the height left. */
 static int put(MDB_txn *txn, MDB_dbi table, uint64_t height, qof_buf *value) {
     key k = key_of(height);
-    MDB_val at = abci_to_lmdb(QOF_BYTES_OF(k));
+    MDB_val at = qof_to_lmdb(QOF_BYTES_OF(k));
     if (value->len == 0) {
         int status = mdb_del(txn, table, &at, NULL);
         return status == MDB_NOTFOUND ? 0 : status;
     }
     qof_hash sum = sum_of(height, qof_buf_bytes(value));
     qof_buf_put(value, (qof_bytes){sum.bytes, SUM_BYTES});
-    MDB_val sealed = abci_to_lmdb(qof_buf_bytes(value));
+    MDB_val sealed = qof_to_lmdb(qof_buf_bytes(value));
     return mdb_put(txn, table, &at, &sealed, 0);
 }
 
@@ -161,10 +161,10 @@ static int get(abci_store *store, MDB_dbi table, uint64_t height, qof_buf *value
     if (status)
         return status;
     key k = key_of(height);
-    MDB_val at = abci_to_lmdb(QOF_BYTES_OF(k)), found;
+    MDB_val at = qof_to_lmdb(QOF_BYTES_OF(k)), found;
     status = mdb_get(txn, table, &at, &found);
     if (!status) {
-        qof_reader reader = {.rest = abci_from_lmdb(found)};
+        qof_reader reader = {.rest = qof_from_lmdb(found)};
         qof_bytes content = qof_read_bytes(&reader, found.mv_size - SUM_BYTES);
         qof_hash sum = sum_of(height, content);
         status = qof_bytes_equal(reader.rest, (qof_bytes){sum.bytes, SUM_BYTES}) ? 0 : MDB_CORRUPTED;
@@ -204,11 +204,11 @@ void abci_store_each_failure(abci_store *store, uint64_t height,
 /* Writes `ours` into a new store. Either way, `stored` gets what the store says. */
 static int claim(abci_store *store, qof_bytes ours, qof_buf *stored) {
     MDB_txn *txn = NULL;
-    MDB_val name = abci_to_lmdb(qof_bytes_of_text("format")), value = abci_to_lmdb(ours);
+    MDB_val name = qof_to_lmdb(qof_bytes_of_text("format")), value = qof_to_lmdb(ours);
     int status = mdb_txn_begin(store->env, NULL, 0, &txn);
     if (!status)
         status = mdb_put(txn, store->tables[META], &name, &value, MDB_NOOVERWRITE);
-    qof_buf_put(stored, abci_from_lmdb(value));
+    qof_buf_put(stored, qof_from_lmdb(value));
     return end(txn, status == MDB_KEYEXIST ? 0 : status);
 }
 

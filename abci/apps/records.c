@@ -34,7 +34,7 @@ static void explain_failure(abci_records *records) {
 
 /* Whether a call succeeded. Finding nothing is no failure. */
 static bool check(abci_records *records, int result) {
-    if (result != MDB_NOTFOUND && working(records) && !abci_disk_ok(result, &records->failure))
+    if (result != MDB_NOTFOUND && working(records) && !qof_lmdb_ok(result, &records->failure))
         explain_failure(records);
     return result == 0;
 }
@@ -50,7 +50,7 @@ bool abci_records_ok(const abci_records *records, qof_error *error) {
 }
 
 static qof_reader reader_of(MDB_val val) {
-    return (qof_reader){.rest = abci_from_lmdb(val)};
+    return (qof_reader){.rest = qof_from_lmdb(val)};
 }
 
 static uint64_t number_of(MDB_val val) {
@@ -64,7 +64,7 @@ static qof_bytes number_key(uint8_t room[sizeof(uint64_t)], uint64_t number) {
 }
 
 static bool get(abci_records *records, enum table table, qof_bytes key, qof_reader *value) {
-    MDB_val name = abci_to_lmdb(key);
+    MDB_val name = qof_to_lmdb(key);
     MDB_val found;
     if (!working(records) || !check(records, mdb_get(records->txn, records->tables[table], &name, &found)))
         return false;
@@ -74,8 +74,8 @@ static bool get(abci_records *records, enum table table, qof_bytes key, qof_read
 
 /* Stores the scratch buffer, and empties it. */
 static void put(abci_records *records, enum table table, qof_bytes key, unsigned flags) {
-    MDB_val name = abci_to_lmdb(key);
-    MDB_val value = abci_to_lmdb(qof_buf_bytes(&records->scratch));
+    MDB_val name = qof_to_lmdb(key);
+    MDB_val value = qof_to_lmdb(qof_buf_bytes(&records->scratch));
     if (working(records))
         check(records, mdb_put(records->txn, records->tables[table], &name, &value, flags));
     records->scratch.len = 0;
@@ -87,7 +87,7 @@ static bool seek(abci_records *records, enum table table, bool before, uint64_t 
     if (!working(records) || !check(records, mdb_cursor_open(records->txn, records->tables[table], &cursor)))
         return false;
     uint8_t room[sizeof *number];
-    MDB_val key = abci_to_lmdb(number_key(room, *number));
+    MDB_val key = qof_to_lmdb(number_key(room, *number));
     MDB_val row = {0};
     bool found = check(records, mdb_cursor_get(cursor, &key, &row, MDB_SET_RANGE));
     if (before)
@@ -102,7 +102,7 @@ static bool seek(abci_records *records, enum table table, bool before, uint64_t 
 
 static void erase(abci_records *records, enum table table, uint64_t number) {
     uint8_t room[sizeof number];
-    MDB_val key = abci_to_lmdb(number_key(room, number));
+    MDB_val key = qof_to_lmdb(number_key(room, number));
     if (working(records))
         check(records, mdb_del(records->txn, records->tables[table], &key, NULL));
 }

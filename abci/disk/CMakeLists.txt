@@ -1,1 +1,1 @@
-qof_library(abci_disk qof_os PkgConfig::lmdb)
+qof_library(abci_disk qof_lmdb)

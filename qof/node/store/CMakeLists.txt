@@ -1,1 +1,1 @@
-qof_library(qof_store qof_os PkgConfig::lmdb)
+qof_library(qof_store qof_os qof_lmdb)

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -14,14 +13,6 @@
 /* Address space only: the file grows as it is filled. */
 #define LARGEST_MAP ((size_t)1 << 42)
 #define SMALLEST_MAP ((size_t)1 << 30)
-#define MAX_TOUCHED (16 * QOF_MIB)
-
-bool qof_lmdb_ok(int status, qof_error *error) {
-    bool damage = status == MDB_CORRUPTED || status == MDB_PAGE_NOTFOUND || status == MDB_INVALID ||
-                  status == MDB_INCOMPATIBLE || status == MDB_NOTFOUND;
-    return status == MDB_SUCCESS ||
-           qof_fail(error, damage ? QOF_DAMAGED : QOF_SYSTEM, "%s", mdb_strerror(status));
-}
 
 bool qof_store_explain(const char *path, qof_error *error) {
     return qof_explain(error, error->code == QOF_DAMAGED ? "the store %s is damaged" : "the store %s", path);
@@ -65,10 +56,10 @@ static bool conclude(MDB_txn *txn, bool ok, qof_error *error) {
 
 /* ---- Making */
 
-static bool write_empty(const char *file, const qof_identity *identity, qof_error *error) {
+static bool write_empty(const void *identity, const char *draft, qof_error *error) {
     qof_database database = {0};
     MDB_txn *txn = NULL;
-    bool ok = open_env(&database, file, MDB_NOSUBDIR | MDB_NOLOCK, error) &&
+    bool ok = open_env(&database, draft, QOF_LMDB_DRAFT_FLAGS, error) &&
               qof_lmdb_ok(mdb_txn_begin(database.env, NULL, 0, &txn), error) &&
               open_shelves(&database, txn, MDB_CREATE, error) &&
               qof_write_head(&database, txn, identity, error);
@@ -77,30 +68,8 @@ static bool write_empty(const char *file, const qof_identity *identity, qof_erro
     return ok;
 }
 
-static bool sync_folder(const char *path) {
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        return false;
-    bool ok = fsync(fd) == 0;
-    close(fd);
-    return ok;
-}
-
 bool qof_database_ensure(const char *path, const qof_identity *identity, qof_error *error) {
-    char *file = qof_format("%s/data.mdb", path), *draft = qof_format("%s/draft.mdb", path);
-    char *parent = qof_format("%s/..", path);
-    struct stat status;
-    bool ok = true;
-    if (lstat(file, &status) != 0 && errno == ENOENT) {
-        unlink(draft);
-        ok = write_empty(draft, identity, error) &&
-             ((rename(draft, file) == 0 && sync_folder(path) && sync_folder(parent)) ||
-              qof_lmdb_ok(errno, error));
-    }
-    free(file);
-    free(draft);
-    free(parent);
-    return ok || qof_explain(error, "cannot make it");
+    return qof_lmdb_ensure(path, write_empty, identity, error) || qof_explain(error, "cannot make it");
 }
 
 /* ---- Opening */
@@ -146,27 +115,11 @@ static bool inspect_all(qof_database *database, int fd, const qof_hash *fingerpr
            (seen.identified || qof_fail(error, QOF_DAMAGED, "it has no records"));
 }
 
-/* LMDB does not tell where its map is, but any record lies in it. */
 static void find_map(qof_database *database, MDB_txn *txn) {
     uint8_t key[8] = {0};
     MDB_val record;
-    if (mdb_get(txn, database->shelves[QOF_SHELF_HEAD], &(MDB_val){sizeof key, key}, &record) != MDB_SUCCESS)
-        return;
-    FILE *maps = fopen("/proc/self/maps", "re");
-    if (!maps)
-        return;
-    char *line = NULL, *rest;
-    size_t capacity = 0;
-    uintptr_t inside = (uintptr_t)record.mv_data;
-    while (!database->map && getline(&line, &capacity, maps) > 0) {
-        uintptr_t start = strtoull(line, &rest, 16), end = strtoull(rest + 1, NULL, 16);
-        if (start <= inside && inside < end) {
-            database->map = (uint8_t *)record.mv_data - (inside - start);
-            database->map_size = end - start;
-        }
-    }
-    free(line);
-    fclose(maps);
+    if (mdb_get(txn, database->shelves[QOF_SHELF_HEAD], &(MDB_val){sizeof key, key}, &record) == MDB_SUCCESS)
+        qof_mapping_find(&database->mapping, record.mv_data);
 }
 
 static bool open_checked(qof_database *database, int fd, const qof_hash *fingerprint, bool writable,
@@ -196,6 +149,7 @@ bool qof_database_open(qof_database *database, const char *path, const qof_hash 
 }
 
 void qof_database_close(qof_database *database) {
+    qof_mapping_close(&database->mapping);
     mdb_env_close(database->env);
     free(database->path);
     *database = (qof_database){0};
@@ -206,12 +160,4 @@ uint64_t qof_database_size(const qof_database *database) {
     struct stat status;
     bool known = mdb_env_get_fd(database->env, &fd) == MDB_SUCCESS && fstat(fd, &status) == 0;
     return known ? (uint64_t)status.st_size : 0;
-}
-
-void qof_database_touch(const qof_database *database, size_t *tally, size_t bytes) {
-    *tally += bytes;
-    if (*tally < MAX_TOUCHED || !database->map)
-        return;
-    *tally = 0;
-    madvise(database->map, database->map_size, MADV_DONTNEED);
 }

@@ -1,16 +1,5 @@
 #include "qof/node/store/reader.h"
 
-/* The kernel maps this much around a page that is read. */
-#define REGION (64 * QOF_KIB)
-
-static void count_touch(qof_store_reader *reader, unsigned shelf, MDB_val value) {
-    uintptr_t region = (uintptr_t)value.mv_data / REGION;
-    if (region == reader->regions[shelf] && value.mv_size < REGION)
-        return;
-    reader->regions[shelf] = region;
-    qof_database_touch(reader->database, &reader->touched, REGION + value.mv_size);
-}
-
 static bool find(qof_store_reader *reader, unsigned shelf, MDB_cursor_op how, uint64_t from,
                  qof_record *record) {
     if (reader->error.code != QOF_OK)
@@ -21,7 +10,7 @@ static bool find(qof_store_reader *reader, unsigned shelf, MDB_cursor_op how, ui
     int status = mdb_cursor_get(reader->cursors[shelf], &key, &value, how);
     if (status == MDB_NOTFOUND || !qof_lmdb_ok(status, &reader->error))
         return false;
-    count_touch(reader, shelf, value);
+    qof_mapping_touch(&reader->database->mapping, &reader->gauge, value.mv_size);
     return qof_record_open(record, shelf, qof_from_lmdb(key), qof_from_lmdb(value), &reader->error);
 }
 

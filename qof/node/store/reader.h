@@ -8,9 +8,8 @@ typedef struct qof_store_reader {
     const qof_database *database;
     MDB_txn *txn;
     MDB_cursor *cursors[QOF_SHELF_COUNT];
-    uintptr_t regions[QOF_SHELF_COUNT]; /* of the map, where each shelf was last read */
     qof_floors floors;
-    size_t touched;
+    qof_gauge gauge;
     qof_error error; /* once its code is set, nothing more is found */
 } qof_store_reader;
 

@@ -7,8 +7,6 @@
 /* An erase removes this many records at once. So does each commit from below the floors, and one more for
  * each that it adds, so that the file cannot outgrow the sweeping. */
 #define SLICE 1024
-/* What a commit is taken to touch of the map, on its way down the trees. */
-#define COMMIT_TOUCH (256 * QOF_KIB)
 #define COMMITS_PER_READER_CHECK 64
 
 /* In the journal, a put's value follows its step. */
@@ -36,7 +34,7 @@ typedef struct commit {
     MDB_txn *txn;
     MDB_cursor *cursors[QOF_SHELF_COUNT];
     qof_floors floors;
-    size_t *touched;
+    qof_gauge *gauge;
     size_t puts;
     int status;
 } commit;
@@ -69,7 +67,7 @@ static bool remove_range(commit *c, unsigned shelf, uint64_t from, uint64_t unti
         if (*budget == 0)
             return false;
         --*budget;
-        qof_database_touch(c->database, c->touched, value.mv_size + sizeof(step));
+        qof_mapping_touch(&c->database->mapping, c->gauge, value.mv_size);
         c->status = mdb_cursor_del(c->cursors[shelf], 0);
     }
     return true;
@@ -121,8 +119,7 @@ static void put_floors(commit *c) {
 
 bool qof_write_head(const qof_database *database, MDB_txn *txn, const qof_identity *identity,
                     qof_error *error) {
-    size_t touched = 0;
-    commit c = {.database = database, .txn = txn, .touched = &touched};
+    commit c = {.database = database, .txn = txn, .gauge = &(qof_gauge){0}};
     qof_buf value = {0};
     qof_identity_encode(identity, &value);
     put(&c, QOF_SHELF_HEAD, QOF_HEAD_IDENTITY, qof_buf_bytes(&value));
@@ -165,7 +162,7 @@ bool qof_store_writer_commit(qof_store_writer *writer, qof_bytes journal, qof_er
     if (++writer->commits % COMMITS_PER_READER_CHECK == 0)
         mdb_reader_check(database->env, NULL);
 
-    commit c = {.database = database, .floors = writer->floors, .touched = &writer->touched};
+    commit c = {.database = database, .floors = writer->floors, .gauge = &writer->gauge};
     c.status = mdb_txn_begin(database->env, NULL, 0, &c.txn);
     replay(&c, journal);
     if (memcmp(&c.floors, &writer->floors, sizeof c.floors) != 0)
@@ -175,6 +172,6 @@ bool qof_store_writer_commit(qof_store_writer *writer, qof_bytes journal, qof_er
     else
         mdb_txn_abort(c.txn);
     writer->floors = c.floors;
-    qof_database_touch(database, &writer->touched, COMMIT_TOUCH + journal.len);
+    qof_mapping_trim(&database->mapping, &writer->gauge);
     return qof_lmdb_ok(true_cause(database, c.status), error) || qof_explain(error, "cannot write and sync");
 }

@@ -10,7 +10,7 @@ void qof_journal_erase(qof_buf *journal, qof_table table, uint64_t from, uint64_
 typedef struct qof_store_writer {
     const qof_database *database;
     qof_floors floors; /* as they are stored */
-    size_t touched;
+    qof_gauge gauge;
     uint64_t commits;
 } qof_store_writer;
 

@@ -140,6 +140,33 @@ static void the_file_and_memory_stay_small(void **state) {
     assert_in_range(most, 0, before + kept / 3);
 }
 
+/* Reading a page maps its neighbours too. In a store that has been pruned for long, a table's pages lie
+ * apart, as here. */
+static void pruning_scattered_pages_takes_little_memory(void **state) {
+    enum {
+        RECORDS = 24000,
+        PER_PAGE = 12,
+        PER_SYNC = 2000,
+        GAP = 60000
+    };
+    fixture *f = *state;
+    size_t before = resident_file_bytes(), most = 0;
+    for (uint64_t key = 1; key <= RECORDS; key++) {
+        put(f, QOF_TABLE_TXS, key, 300, 0);
+        if (key % PER_PAGE == 0)
+            put(f, QOF_TABLE_BATCHES, key, GAP, 0);
+        if (key % PER_SYNC == 0)
+            assert_true(sync_store(f));
+    }
+    for (uint64_t key = 1; key <= RECORDS; key += 1000) {
+        f->disk.erase(f->disk.context, QOF_TABLE_TXS, key, key + 1000);
+        assert_true(sync_store(f));
+        most = QOF_MAX(most, resident_file_bytes());
+    }
+    assert_false(has(&f->disk, QOF_TABLE_TXS, RECORDS));
+    assert_in_range(most, 0, before + 24 * QOF_MIB);
+}
+
 /* ---- Snapshots */
 
 /* In another process, as LMDB demands. Each sync raises the last key of two tables together. */
@@ -201,6 +228,7 @@ int main(void) {
         TEST(extreme_keys_and_values_are_kept),
         TEST(it_behaves_like_sorted_tables),
         TEST(the_file_and_memory_stay_small),
+        TEST(pruning_scattered_pages_takes_little_memory),
         TEST(snapshots_are_whole_while_the_member_writes),
         cmocka_unit_test(the_checksum_is_crc32c),
     };

@@ -1,0 +1,1 @@
+qof_library(qof_lmdb qof_base PkgConfig::lmdb)

@@ -1,0 +1,42 @@
+#include <qof/internal/lmdb_file.h>
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool qof_lmdb_ok(int status, qof_error *error) {
+    bool damage = status == MDB_CORRUPTED || status == MDB_PAGE_NOTFOUND || status == MDB_INVALID ||
+                  status == MDB_INCOMPATIBLE || status == MDB_NOTFOUND;
+    return status == MDB_SUCCESS ||
+           qof_fail(error, damage ? QOF_DAMAGED : QOF_SYSTEM, "%s", mdb_strerror(status));
+}
+
+static bool call_ok(int result, qof_error *error) {
+    return qof_lmdb_ok(result < 0 ? errno : 0, error);
+}
+
+static bool sync_folder(const char *path, qof_error *error) {
+    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool synced = call_ok(fd, error) && call_ok(fsync(fd), error);
+    if (fd >= 0)
+        close(fd);
+    return synced;
+}
+
+bool qof_lmdb_ensure(const char *folder, qof_draft_fn *write_draft, const void *context, qof_error *error) {
+    char *file = qof_format("%s/data.mdb", folder), *draft = qof_format("%s/draft.mdb", folder);
+    char *parent = qof_format("%s/..", folder);
+    struct stat status;
+    bool ok = true;
+    if (lstat(file, &status) != 0 && errno == ENOENT) {
+        unlink(draft);
+        ok = write_draft(context, draft, error) && call_ok(rename(draft, file), error) &&
+             sync_folder(folder, error) && sync_folder(parent, error);
+    }
+    free(file);
+    free(draft);
+    free(parent);
+    return ok;
+}
