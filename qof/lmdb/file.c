@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -13,13 +14,10 @@ bool qof_lmdb_ok(int status, qof_error *error) {
            qof_fail(error, damage ? QOF_DAMAGED : QOF_SYSTEM, "%s", mdb_strerror(status));
 }
 
-static bool call_ok(int result, qof_error *error) {
-    return qof_lmdb_ok(result < 0 ? errno : 0, error);
-}
-
 static bool sync_folder(const char *path, qof_error *error) {
     int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    bool synced = call_ok(fd, error) && call_ok(fsync(fd), error);
+    bool synced = (fd >= 0 && fsync(fd) == 0) ||
+                  qof_fail(error, QOF_SYSTEM, "cannot sync the folder %s: %s", path, strerror(errno));
     if (fd >= 0)
         close(fd);
     return synced;
@@ -32,9 +30,12 @@ bool qof_lmdb_ensure(const char *folder, qof_draft_fn *write_draft, const void *
     bool ok = true;
     if (lstat(file, &status) != 0 && errno == ENOENT) {
         unlink(draft);
-        ok = write_draft(context, draft, error) && call_ok(rename(draft, file), error) &&
-             sync_folder(folder, error) && sync_folder(parent, error);
+        ok =
+            (write_draft(context, draft, error) && (rename(draft, file) == 0 || qof_lmdb_ok(errno, error))) ||
+            qof_explain(error, "cannot make it");
     }
+    /* Also for a file that was there: the process that made it may not have got this far. */
+    ok = ok && sync_folder(folder, error) && sync_folder(parent, error);
     free(file);
     free(draft);
     free(parent);

@@ -143,6 +143,9 @@ def test_a_failed_sync_stops_it_and_it_recovers(lab, qofd, tmp_path):
     trigger.touch()
     assert submit_until_it_dies(node) == []
     assert "cannot write and sync: Input/output error" in node.qofd.output()
+    node.start_daemon()
+    wait_for(lambda: not node.qofd.alive(), "the daemon to give up")
+    assert f"cannot sync the folder {store_file(node).parent}: Input/output error" in node.qofd.output()
     trigger.unlink()
     node.start()
     assert_logged_once(net.nodes, before + submit_all(node, "after", 10))

@@ -69,7 +69,7 @@ static bool write_empty(const void *identity, const char *draft, qof_error *erro
 }
 
 bool qof_database_ensure(const char *path, const qof_identity *identity, qof_error *error) {
-    return qof_lmdb_ensure(path, write_empty, identity, error) || qof_explain(error, "cannot make it");
+    return qof_lmdb_ensure(path, write_empty, identity, error);
 }
 
 /* ---- Opening */
