@@ -35,7 +35,7 @@ void qof_mapping_close(qof_mapping *mapping) {
     *mapping = (qof_mapping){0};
 }
 
-/* Of all the process's files: statm's third number. 0 if it cannot be read. */
+/* Of all the process's files: statm's third number. 0 where the system does not say. */
 static size_t resident_bytes(const qof_mapping *mapping) {
     char text[128] = {0}, *rest = text;
     size_t pages = 0;
@@ -52,7 +52,7 @@ void qof_mapping_trim(const qof_mapping *mapping, qof_gauge *gauge) {
         return;
     size_t resident = resident_bytes(mapping);
     gauge->least = QOF_MIN(gauge->least, resident);
-    if (resident - gauge->least <= MAX_GROWTH)
+    if (resident && resident - gauge->least <= MAX_GROWTH)
         return;
     madvise(mapping->start, mapping->size, MADV_DONTNEED);
     gauge->least = resident_bytes(mapping);

@@ -25,7 +25,7 @@ typedef struct qof_gauge {
 void qof_mapping_find(qof_mapping *mapping, const void *record);
 void qof_mapping_close(qof_mapping *mapping);
 
-/* Hands all pages back, if they have grown by too much. */
+/* Hands all pages back, unless they are known to have grown by little. */
 void qof_mapping_trim(const qof_mapping *mapping, qof_gauge *gauge);
 /* Call for each record that is read. It trims now and then. */
 void qof_mapping_touch(const qof_mapping *mapping, qof_gauge *gauge, size_t record_bytes);
