@@ -14,7 +14,7 @@ void qof_vbc_advance(qof_vbc *vbc) {
 }
 
 /* Dead leaders are skipped by timing their views out at once. Members need not agree on who is dead: a wrong
- * suspicion costs a vote, and ends with the suspect's next message. */
+ * suspicion costs a vote and an early echo or clock, and ends with the suspect's next message. */
 void qof_vbc_suspect(qof_vbc *vbc, unsigned peer) {
     vbc->io->suspects |= qof_only(peer);
     vbc->suspected_in[peer] = vbc->view;

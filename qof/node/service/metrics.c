@@ -184,7 +184,7 @@ static const struct {
     const char *type, *name, *help;
 } member_families[] = {
     {"gauge", "member_lag_entries", "Log entries that the member has yet to sign."},
-    {"gauge", "member_suspected", "Whether the member's turns as leader are skipped."},
+    {"gauge", "member_suspected", "Whether the member is taken for dead, and not waited for."},
     {"gauge", "member_incarnation", "How often the member has rejoined after losing its disk."},
     {"gauge", "member_unlisted_entries", "Undelivered entries of its list that this member has not listed."},
     {"counter", "member_listed_total", "Ordered transactions that the member's list held."},
