@@ -33,8 +33,8 @@ ABOUT = {
     "queue.",
     "paper": "The stand-alone service against plain HotStuff on the same consensus code, links and "
     "store. All members share this machine.",
-    "endurance": "The stand-alone service at its default limits: idle, with a member down, and saturated "
-    "for long.",
+    "endurance": "The stand-alone service at its default limits: idle, with a member down or flooding, "
+    "and saturated for long.",
 }
 
 # Cachin and Mićić, "Quick Order Fairness: Implementation and Evaluation", section 6: 16 cores, and no disk.

@@ -110,7 +110,16 @@ def _endurance(results: Results) -> Iterator[Aim]:
             figure("p50_ms", fourth=fourth, load="low"), figure("p50_ms", fourth="up", load="low")
         )
         yield f"median latency with one of four {fourth}", "×", times, AT_MOST, 2
-    yield "a member's peak memory in the long run", " MiB", figure("peak_mib")[-1:], AT_MOST, 512
+    for kind in ("transactions", "rotations"):
+        yield (
+            f"a client's transactions logged in a flood of {kind}",
+            "%",
+            figure("committed_pct", of=kind),
+            AT_LEAST,
+            100,
+        )
+    peak = figure("peak_mib", what="long run")[-1:]
+    yield "a member's peak memory in the long run", " MiB", peak, AT_MOST, 512
 
 
 def evaluate(results: Results) -> list[Target]:

@@ -102,7 +102,7 @@ def test_a_member_with_another_committee_file_is_refused_with_that_cause(lab):
     assert odd.api.log() == []
 
 
-@pytest.mark.parametrize("kind", ["garbage", "forgeries", "requests", "transactions"])
+@pytest.mark.parametrize("kind", ["garbage", "forgeries", "requests", "transactions", "rotations"])
 def test_a_flooding_member_starves_nobody(lab, qofd, kind):
     net = lab.committee(4, start=False)
     *correct, faulty = net.nodes
@@ -110,7 +110,7 @@ def test_a_flooding_member_starves_nobody(lab, qofd, kind):
         node.start()
     submit_all(correct[0], "history", 50, size=20_000)
     flood = lab.spawn(saboteur(qofd, "flood"), faulty.home, kind)
-    least = 100_000 if kind == "transactions" else 1000
+    least = 100_000 if kind in ("transactions", "rotations") else 1000
     wait_for(lambda: f"sent {least}\n" in flood.output(), "the flood")
     for number in range(9):
         assert_agree_on_a_new_transaction(correct, f"during-{number}".encode(), through=correct[number % 3])

@@ -1,5 +1,5 @@
 /* flood HOME KIND: a member that links with its real key, then sends as fast as the others take it.
- * It prints a line for each thousand messages, and stops by itself after a minute. */
+ * It prints how much it has sent, and stops by itself after a minute. */
 #include <stdio.h>
 
 #include "peer.pb-c.h"
@@ -10,6 +10,8 @@
 #define LIFETIME_SECONDS 60
 #define QUEUE_AHEAD QOF_MIB
 #define MESSAGES_PER_TURN 100
+#define FULL_POOL 20000
+#define SECONDS_PER_POOL 0.1
 
 typedef struct flood flood;
 typedef void compose_fn(flood *self);
@@ -22,6 +24,7 @@ struct flood {
     compose_fn *compose;
     qof_buf message;
     uint64_t count;
+    uint64_t outputs; /* the highest count that a relay has shown */
 };
 
 /* Small ones, and now and then the largest that a link takes. */
@@ -58,16 +61,33 @@ static void compose_requests(flood *self) {
     qof_links_hold(self->links, true);
 }
 
-/* New ones, which the others must pass on and order. */
-static void compose_transactions(flood *self) {
-    uint8_t tx[2 + 100] = {0, 100};
+static void pack_relay(flood *self, qof_bytes txs) {
     Qof__Relay relay = QOF__RELAY__INIT;
     Qof__Message message = QOF__MESSAGE__INIT;
-    qof_store_u64(tx + 2, self->count);
-    relay.txs = QOF_PB_OF(tx);
+    relay.outputs = self->outputs;
+    relay.txs = qof_to_pb(txs);
     message.kind_case = QOF__MESSAGE__KIND_RELAY;
     message.relay = &relay;
     qof_pack(&self->message, &message.base);
+}
+
+/* New ones, which the others must pass on and order. */
+static void compose_transactions(flood *self) {
+    uint8_t tx[2 + 100] = {0, 100};
+    qof_store_u64(tx + 2, self->count);
+    pack_relay(self, QOF_BYTES_OF(tx));
+}
+
+/* A pool's worth of new ones, in another rotation for each receiver: the graph's most costly cycle. */
+static void compose_rotation(flood *self, unsigned receiver) {
+    qof_buf txs = {0};
+    for (unsigned i = 0; i < FULL_POOL; i++) {
+        qof_buf_put_varint(&txs, 0);
+        qof_buf_put_varint(&txs, sizeof self->count);
+        qof_buf_put_u64(&txs, self->count + (i + receiver * FULL_POOL / (self->committee.n - 1)) % FULL_POOL);
+    }
+    pack_relay(self, qof_buf_bytes(&txs));
+    qof_buf_free(&txs);
 }
 
 static compose_fn *composer_of(const char *kind) {
@@ -110,6 +130,23 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
     qof_links_flush(self->links);
 }
 
+static void on_rotation_tick(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    flood *self = timer->data;
+    qof_network network = qof_links_network(self->links);
+    qof_members to = with_room(self);
+    if (qof_members_count(to) < self->committee.n - 1)
+        return;
+    QOF_EACH_MEMBER (member, to) {
+        self->message.len = 0;
+        compose_rotation(self, member);
+        network.send(network.context, qof_only(member), QOF_LANE_CONTROL, qof_buf_bytes(&self->message));
+    }
+    qof_links_flush(self->links);
+    self->count += FULL_POOL;
+    fprintf(stderr, "sent %llu\n", (unsigned long long)self->count);
+}
+
 static void on_end(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)timer, (void)events;
     ev_break(loop, EVBREAK_ALL);
@@ -119,8 +156,14 @@ static void ignore_change(void *context, qof_time now, unsigned member, bool up)
     (void)context, (void)now, (void)member, (void)up;
 }
 
-static void ignore_message(void *context, qof_time now, unsigned from, qof_bytes message) {
-    (void)context, (void)now, (void)from, (void)message;
+/* A relay that is more than a window behind would be void. */
+static void note_outputs(void *context, qof_time now, unsigned from, qof_bytes bytes) {
+    (void)now, (void)from;
+    flood *self = context;
+    Qof__Message *message = qof__message__unpack(NULL, bytes.len, bytes.data);
+    if (message && message->kind_case == QOF__MESSAGE__KIND_RELAY)
+        self->outputs = QOF_MAX(self->outputs, message->relay->outputs);
+    qof__message__free_unpacked(message, NULL);
 }
 
 static bool open_links(flood *self, const char *path, qof_error *error) {
@@ -133,7 +176,8 @@ static bool open_links(flood *self, const char *path, qof_error *error) {
                                                          .key = &self->key,
                                                          .listen = self->committee.members[self->member].p2p,
                                                          .changed = ignore_change,
-                                                         .received = ignore_message},
+                                                         .context = self,
+                                                         .received = note_outputs},
                                      error);
     qof_home_free(&home);
     return self->links != NULL;
@@ -141,13 +185,14 @@ static bool open_links(flood *self, const char *path, qof_error *error) {
 
 int main(int argc, char **argv) {
     flood self = {.compose = argc == 3 ? composer_of(argv[2]) : NULL};
-    qof_error error = {.message = "usage: flood HOME garbage|forgeries|requests|transactions"};
-    if (!self.compose || !open_links(&self, argv[1], &error)) {
+    bool rotates = argc == 3 && strcmp(argv[2], "rotations") == 0;
+    qof_error error = {.message = "usage: flood HOME garbage|forgeries|requests|transactions|rotations"};
+    if ((!self.compose && !rotates) || !open_links(&self, argv[1], &error)) {
         fprintf(stderr, "%s\n", error.message);
         return 1;
     }
     ev_timer tick, end;
-    ev_timer_init(&tick, on_tick, 0, 0.001);
+    ev_timer_init(&tick, rotates ? on_rotation_tick : on_tick, 0, rotates ? SECONDS_PER_POOL : 0.001);
     ev_timer_init(&end, on_end, LIFETIME_SECONDS, 0);
     tick.data = &self;
     ev_timer_start(EV_DEFAULT, &tick);
