@@ -1,5 +1,5 @@
 /* What the files of vbc share: vbc.c (proposals and votes), vbc_pacemaker.c (views and timeouts),
- * vbc_certificates.c, vbc_blocks.c (the tree, and deciding) and vbc_fetch.c. */
+ * vbc_leader.c, vbc_certificates.c, vbc_blocks.c (the tree, and deciding) and vbc_fetch.c. */
 #ifndef QOF_CORE_VBC_STATE_H
 #define QOF_CORE_VBC_STATE_H
 
@@ -60,9 +60,9 @@ struct qof_vbc {
     uint64_t suspected_in[QOF_MAX_MEMBERS]; /* for each of io->suspects */
 };
 
-static inline unsigned qof_vbc_leader(const qof_vbc *vbc, uint64_t view) {
-    return (unsigned)(view % vbc->io->committee->n);
-}
+/* vbc_leader.c */
+
+unsigned qof_vbc_leader(const qof_vbc *vbc, uint64_t view);
 
 /* vbc_certificates.c */
 

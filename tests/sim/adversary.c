@@ -129,7 +129,7 @@ void sim_adversary_overhear(sim_adversary *adversary, const qof_bytes *message) 
     remember(&adversary->proposals, message);
     /* Adversaries back each other's proposals, whatever their cores think of them. */
     uint64_t view = heard->proposal->block->view;
-    if (adversary->world->scenario.byzantine >> view % adversary->world->committee.n & 1)
+    if (adversary->world->scenario.byzantine & qof_only(sim_leader(adversary->world, view)))
         sim_vote_for(adversary, view, &id);
 }
 

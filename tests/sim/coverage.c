@@ -27,6 +27,7 @@ static const char *const sight_names[SIM_SIGHT_COUNT] = {
     [SIM_LOST_WRITES] = "lost_writes",
     [SIM_BLAMES] = "blames",
     [SIM_TWIN_VIEWS] = "twin_views",
+    [SIM_CHOSEN_LEADERS] = "chosen_leaders",
     [SIM_STRETCHES] = "stretches",
     [SIM_DEBTS_PAID] = "debts_paid",
 };

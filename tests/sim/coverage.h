@@ -26,6 +26,7 @@ typedef enum sim_sight {
     SIM_LOST_WRITES,
     SIM_BLAMES,
     SIM_TWIN_VIEWS,
+    SIM_CHOSEN_LEADERS,
     SIM_STRETCHES,
     SIM_DEBTS_PAID,
     SIM_SIGHT_COUNT,

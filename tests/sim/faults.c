@@ -158,43 +158,8 @@ static void strike(sim_world *world, const sim_task *task) {
     sim_after(world, sim_about(&world->random, world->scenario.fault_gap), *task);
 }
 
-/* ---- Twins */
-
-/* The two copies of a key are always on different sides, and so get the turns of its leader on both. */
-static void split_twins(sim_world *world) {
-    qof_members side = qof_everyone(&world->committee) & sim_bits(&world->random);
-    SIM_EACH_PROCESS (process, world) {
-        if (process->index != process->member && !(side & qof_only(process->member)))
-            side |= qof_only(process->index);
-    }
-    sim_split(world, side, true);
-}
-
-static void repartition(sim_world *world, const sim_task *task) {
-    if (world->phase != SIM_FAULTS || task->number != world->view)
-        return;
-    sim_saw(world, SIM_TWIN_VIEWS);
-    /* A fork takes a few views with one partition, so most views keep the last. */
-    if (sim_one_in(&world->random, task->peer))
-        split_twins(world);
-    sim_task unstick = {.action = repartition, .number = world->view, .peer = 1};
-    sim_after(world, 3 * world->scenario.limits.view_timeout / 2, unstick);
-}
-
-void sim_note_view(sim_world *world, uint64_t view) {
-    if (view <= world->view)
-        return;
-    world->view = view;
-    if (world->scenario.twinned && world->phase == SIM_FAULTS) {
-        unsigned odds = 1U << world->scenario.seed % 4;
-        sim_after(world, 0, (sim_task){.action = repartition, .number = view, .peer = odds});
-    }
-}
-
 void sim_begin_faults(sim_world *world) {
     sim_after(world, sim_about(&world->random, world->scenario.fault_gap), (sim_task){.action = strike});
-    if (world->scenario.twinned)
-        sim_after(world, 0, (sim_task){.action = repartition, .peer = 1});
 }
 
 void sim_heal(sim_world *world) {

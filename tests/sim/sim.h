@@ -17,6 +17,7 @@
 /* Process i runs member i. The second copies of twins follow. */
 #define SIM_MAX_PROCESSES (SIM_MAX_MEMBERS + SIM_MAX_MEMBERS / 3 + 1)
 #define SIM_MAX_TX_BYTES 1024
+#define SIM_CHOSEN_VIEWS 1024 /* later ones follow the real schedule of leaders, even among twins */
 
 typedef struct sim_world sim_world;
 typedef struct sim_task sim_task;
@@ -105,6 +106,7 @@ struct sim_world {
     sim_link links[SIM_MAX_PROCESSES][SIM_MAX_PROCESSES]; /* from, to */
     qof_members severed[SIM_MAX_PROCESSES];               /* the processes that each cannot reach */
     uint64_t view;                                        /* the highest that a member has acted in */
+    qof_members leaders[SIM_CHOSEN_VIEWS]; /* among twins: one, or none until it is asked for */
 
     qof_map txs;        /* sim_tx, by id */
     qof_deque tx_order; /* sim_tx *, those whose bytes are known */
@@ -175,9 +177,14 @@ void sim_plan_restart(sim_process *process);
  */
 void sim_split(sim_world *world, qof_members side, bool both_ways);
 void sim_lose_disk(sim_process *process);
+void sim_heal(sim_world *world);
+
+/* ---- twins.c */
+
+void sim_begin_twins(sim_world *world);
 /* Twins get a new partition for each view. */
 void sim_note_view(sim_world *world, uint64_t view);
-void sim_heal(sim_world *world);
+unsigned sim_leader(const sim_world *world, uint64_t view);
 
 /* ---- clients.c */
 

@@ -60,11 +60,9 @@ static void extend_fork(sim_adversary *adversary, const qof_channel *own, qof_by
 }
 
 /* A lie in its list must be on its own core's chain too, or that core could never apply a cut again. So the
- * linker routes two of the core's calls through here (--wrap). */
+ * linker routes the core's call through here (--wrap). */
 void __real_qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body);
 void __wrap_qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body);
-void __real_qof_bcch_amnesia(qof_bcch *bcch);
-void __wrap_qof_bcch_amnesia(qof_bcch *bcch);
 
 void __wrap_qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body) {
     sim_adversary *adversary = ((sim_process *)bcch->io->host.network.context)->adversary;
@@ -81,13 +79,6 @@ void __wrap_qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body) {
     }
     __real_qof_bcch_broadcast(bcch, body);
     qof_buf_free(&lie);
-}
-
-/* A twin that learns of the other goes on voting, where a correct member would stop. */
-void __wrap_qof_bcch_amnesia(qof_bcch *bcch) {
-    const sim_process *process = bcch->io->host.network.context;
-    if (!(process->world->scenario.twinned & qof_only(process->member)))
-        __real_qof_bcch_amnesia(bcch);
 }
 
 static bool fork_batch(sim_adversary *adversary, Qof__Batch *batch) {

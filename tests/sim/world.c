@@ -92,6 +92,7 @@ sim_world *sim_open(const sim_scenario *scenario, sim_coverage *coverage, bool t
         sim_start(process);
     sim_begin_clients(world);
     sim_begin_faults(world);
+    sim_begin_twins(world);
     return world;
 }
 
