@@ -73,13 +73,13 @@ void qof_scores_add(qof_scores *scores, const qof_lists *lists, qof_vertex verte
     qof_quad places[QOF_MAX_MEMBERS], predecessors = {0}, veto = all((int32_t)lists->veto);
     find_places(lists, vertex, places);
     unsigned n = lists->n;
-    qof_quad *group = scores->quads.items;
-    for (size_t left = scores->quads.count / group_size(lists); left; left--, group += PLACES + n) {
+    const qof_quad *end = scores->quads.items + scores->quads.count;
+    for (qof_quad *group = scores->quads.items; group < end; group += PLACES + n) {
         edges found = edges_of(group, places, n, veto);
         predecessors -= found.to_vertex;
         group[PREDECESSORS] -= found.from_vertex;
     }
-    group = group_of(scores, lists, scores->count);
+    qof_quad *group = group_of(scores, lists, scores->count);
     size_t lane = scores->count++ % LANES;
     group[VERTEX][lane] = (int32_t)vertex;
     group[PREDECESSORS][lane] = predecessors[0] + predecessors[1] + predecessors[2] + predecessors[3];
@@ -127,8 +127,8 @@ void qof_scores_take(qof_scores *scores, const qof_lists *lists, qof_score taken
     qof_quad places[QOF_MAX_MEMBERS], veto = all((int32_t)lists->veto);
     find_places(lists, taken.vertex, places);
     unsigned n = lists->n;
-    qof_quad *group = scores->quads.items;
-    for (size_t left = scores->quads.count / group_size(lists); left; left--, group += PLACES + n) {
+    const qof_quad *end = scores->quads.items + scores->quads.count;
+    for (qof_quad *group = scores->quads.items; group < end; group += PLACES + n) {
         edges found = edges_of(group, places, n, veto);
         group[PREDECESSORS] += found.from_vertex;
         qof_quad newly = found.to_vertex & ~group[PASSED_OVER];
