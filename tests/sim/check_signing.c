@@ -213,12 +213,15 @@ static int check_signers(const sim_process *process, uint64_t view, ProtobufCBin
         sim_fail(process->world, "certificate",
                  "%s relies on a certificate of view %" PRIu64 " that %u signed", process->name, view,
                  qof_members_count(signers));
-    return process->ever_lost_disk ? -1 : own;
+    return own;
 }
 
+/* A member that has lost a disk may pass on a vote of its former self's that got out only in a fetched block.
+ * Timeouts get out by no way that is not checked. */
 static void check_certificates(sim_process *process, const Qof__QuorumCertificate *quorum,
                                const Qof__TimeoutCertificate *timeouts) {
-    if (quorum->view && check_signers(process, quorum->view, quorum->signatures) >= 0)
+    if (quorum->view && check_signers(process, quorum->view, quorum->signatures) >= 0 &&
+        !process->ever_lost_disk)
         check_vote(process, quorum->view, quorum->block.data);
     int own = timeouts ? check_signers(process, timeouts->view, timeouts->signatures) : -1;
     if (own >= 0)
