@@ -1,5 +1,4 @@
 add_subdirectory(wire)
 add_subdirectory(disk)
-add_subdirectory(apps)
 add_subdirectory(rules)
-qof_library(abci_proxy abci_apps abci_rules abci_disk qof_os PkgConfig::sodium)
+add_subdirectory(proxy)

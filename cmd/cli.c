@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "cmd/flags.h"
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 QOF_PRINTF(2, 0) static void complain(const cmd_args *args, const char *format, va_list arguments) {
     char message[1024];

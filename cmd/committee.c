@@ -4,9 +4,9 @@
 #include <sys/stat.h>
 
 #include "cmd/committee_flags.h"
+#include "qof/base/endpoint.h"
 #include "qof/os/files.h"
-#include "qof/verify/committee_file.h"
-#include "qof/verify/endpoint.h"
+#include "qof/proof/committee_file.h"
 
 /* The home's own line of its committee.json. */
 static bool read_own_entry(const qof_home *home, qof_member *entry, qof_error *error) {

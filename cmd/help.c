@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 #define HELP_INDENT "                              "
 

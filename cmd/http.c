@@ -3,8 +3,8 @@
 #include <curl/curl.h>
 #include <strings.h>
 
-#include "qof/verify/endpoint.h"
-#include "qof/verify/json.h"
+#include "qof/base/endpoint.h"
+#include "qof/base/json.h"
 
 #define HTTP_OK 200
 #define MAX_PATIENCES 10 /* for a whole request, so that a trickle cannot hold it for ever */

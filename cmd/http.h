@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 /* CometBFT's largest block, of 100 MiB, in base64. */
 #define CMD_HTTP_MAX_ANSWER_BYTES (160 * QOF_MIB)

@@ -3,9 +3,9 @@
 #include <unistd.h>
 
 #include "cmd/committee_flags.h"
+#include "qof/base/endpoint.h"
 #include "qof/home/key_file.h"
-#include "qof/verify/committee_file.h"
-#include "qof/verify/endpoint.h"
+#include "qof/proof/committee_file.h"
 
 /* The address at which this machine reaches a listener of its own. */
 static void reach_locally(char to[QOF_MAX_ADDRESS + 1], const char *listener) {

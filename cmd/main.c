@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "cmd/flags.h"
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 extern const cmd_verb cmd_init;
 extern const cmd_verb cmd_testnet;

@@ -1,8 +1,8 @@
 #include <inttypes.h>
 
 #include "cmd/cli.h"
+#include "qof/base/text.h"
 #include "qof/trace/trace.h"
-#include "qof/verify/text.h"
 
 enum {
     RULE_FAIR,

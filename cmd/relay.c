@@ -8,13 +8,12 @@
 #include <time.h>
 #include <unistd.h>
 
-#include <qof/internal/page.h>
-
 #include "cmd/cli.h"
 #include "cmd/http.h"
 #include "cmd/relay_ledger.h"
-#include "qof/verify/committee_file.h"
-#include "qof/verify/json.h"
+#include "qof/base/json.h"
+#include "qof/proof/committee_file.h"
+#include "qof/proof/page.h"
 
 /* In base64 this stays within the 1,000,000 bytes that CometBFT's RPC takes by default. */
 #define DEFAULT_MAX_BYTES 700000

@@ -1,8 +1,8 @@
 #include "cmd/relay_ledger.h"
 
-#include "abci/apps/codes.h"
-#include "qof/verify/json.h"
-#include "qof/verify/text.h"
+#include "apps/codes.h"
+#include "qof/base/json.h"
+#include "qof/base/text.h"
 
 /* Appends the value, with a NUL after it. */
 static bool query(cmd_http *rpc, const char *name, qof_buf *value, qof_error *error) {

@@ -2,9 +2,8 @@
 #ifndef QOF_CMD_RELAY_LEDGER_H
 #define QOF_CMD_RELAY_LEDGER_H
 
-#include <qof/internal/committee.h>
-
 #include "cmd/http.h"
+#include "qof/proof/committee.h"
 
 /* Whether the chain runs the ledger app, and for this committee. */
 bool cmd_ledger_follows(cmd_http *rpc, const qof_committee *committee, qof_error *error);

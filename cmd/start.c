@@ -5,10 +5,10 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "abci/proxy.h"
+#include "abci/proxy/proxy.h"
 #include "qof/node/node.h"
-#include "qof/node/service/service.h"
-#include "qof/verify/committee_file.h"
+#include "qof/proof/committee_file.h"
+#include "qof/service/service.h"
 
 typedef struct daemon_parts {
     qof_home home;

@@ -2,7 +2,7 @@
 
 #include "cmd/cli.h"
 #include "cmd/http.h"
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 #define PATIENCE (10 * QOF_SECOND)
 

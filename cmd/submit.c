@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "qof/verify/committee_file.h"
+#include "qof/proof/committee_file.h"
 
 #define DEFAULT_TIMEOUT_SECONDS 30
 #define MAX_TIMEOUT_SECONDS 86400

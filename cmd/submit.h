@@ -2,9 +2,8 @@
 #ifndef QOF_CMD_SUBMIT_H
 #define QOF_CMD_SUBMIT_H
 
-#include <qof/internal/deque.h>
-
 #include "cmd/cli.h"
+#include "qof/base/deque.h"
 
 typedef enum cmd_tx_format {
     CMD_TX_TEXT,

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 #define MAX_FILE_BYTES (1024 * QOF_MIB)
 

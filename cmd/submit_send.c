@@ -4,10 +4,9 @@
 #include <sodium.h>
 #include <stdio.h>
 
-#include <qof/internal/map.h>
-#include <qof/internal/net.h>
-
+#include "qof/base/map.h"
 #include "qof/client/client.h"
+#include "qof/os/net.h"
 
 /* How long the first transaction waits for members that are slow to connect. */
 #define LINK_GRACE QOF_SECOND

@@ -3,7 +3,7 @@
 
 #include "cmd/committee_flags.h"
 #include "qof/home/key_file.h"
-#include "qof/verify/committee_file.h"
+#include "qof/proof/committee_file.h"
 
 #define PORTS_PER_NODE 10
 

@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "qof/node/store/snapshot.h"
+#include "qof/proof/committee_file.h"
+#include "qof/store/snapshot.h"
 #include "qof/trace/trace.h"
-#include "qof/verify/committee_file.h"
 
 static qof_store_snapshot *open_store(const cmd_args *args, qof_committee *committee, qof_error *error) {
     qof_home home;

@@ -3,7 +3,7 @@
 #define QOF_CMD_TRACE_H
 
 #include "cmd/cli.h"
-#include "qof/core/history.h"
+#include "qof/trace/history.h"
 
 typedef bool cmd_history_reader(void *context, const qof_committee *committee, qof_history *history,
                                 qof_error *error);

@@ -5,8 +5,8 @@
 #include <stdio.h>
 
 #include "cmd/cli.h"
-#include "qof/verify/committee_file.h"
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
+#include "qof/proof/committee_file.h"
 
 #define MAX_INPUT_BYTES (1024 * QOF_MIB)
 #define RPC_PATIENCE (30 * QOF_SECOND)

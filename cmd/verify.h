@@ -3,7 +3,7 @@
 #define QOF_CMD_VERIFY_H
 
 #include "cmd/http.h"
-#include "qof/verify/verifier.h"
+#include "qof/proof/verifier.h"
 
 /* A verifier, and a tally of what it has passed. */
 typedef struct cmd_audit {

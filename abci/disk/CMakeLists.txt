@@ -1,1 +1,1 @@
-qof_library(abci_disk qof_lmdb)
+qof_library(abci_disk qof_os)

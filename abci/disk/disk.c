@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <qof/internal/lmdb_pages.h>
+#include "qof/os/lmdb_pages.h"
 
 static int open_tables(MDB_env *env, const abci_disk_layout *layout, bool create, MDB_dbi *tables) {
     MDB_txn *txn;

@@ -2,7 +2,7 @@
 #ifndef ABCI_DISK_DISK_H
 #define ABCI_DISK_DISK_H
 
-#include <qof/internal/lmdb_file.h>
+#include "qof/os/lmdb_file.h"
 
 /* The tables' names, and all keys in them, have at most eight bytes. */
 typedef struct abci_disk_layout {

@@ -1,1 +1,1 @@
-qof_library(abci_rules abci_wire qof_verify)
+qof_library(abci_rules abci_wire qof_host)

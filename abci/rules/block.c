@@ -2,9 +2,8 @@
 
 #include <inttypes.h>
 
-#include <qof/internal/envelope.h>
-
 #include "abci/wire/fields.h"
+#include "qof/proof/envelope.h"
 
 /* The field under which a block's copy holds its transactions. */
 #define COPIED 1

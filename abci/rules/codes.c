@@ -1,8 +1,7 @@
 #include "abci/rules/codes.h"
 
-#include <qof/internal/proto.h>
-
 #include "abci.pb-c.h"
+#include "qof/base/proto.h"
 
 /* Those that the node knows have its name and message. */
 static const struct meaning {

@@ -2,7 +2,7 @@
 #ifndef ABCI_RULES_CODES_H
 #define ABCI_RULES_CODES_H
 
-#include <qof/internal/ordering.h>
+#include "qof/core/host/ordering.h"
 
 #define ABCI_CODESPACE "qof"
 

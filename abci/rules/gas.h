@@ -2,7 +2,7 @@
 #ifndef ABCI_RULES_GAS_H
 #define ABCI_RULES_GAS_H
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 /* A transaction that fails before its own meter is set up burns about 1,150, whatever it declares. */
 #define ABCI_LEAST_GAS 1500

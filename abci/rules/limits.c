@@ -1,9 +1,8 @@
 /* What a block has room for. */
 #include "abci/rules/rules.h"
 
-#include <qof/internal/envelope.h>
-
 #include "abci/rules/gas.h"
+#include "qof/proof/envelope.h"
 
 /* CometBFT's own figures: what max_bytes = -1 means, and what it sets aside for a header and a commit. */
 #define LARGEST_BLOCK (100 * QOF_MIB)

@@ -2,9 +2,8 @@
 
 #include <inttypes.h>
 
-#include <qof/internal/envelope.h>
-
 #include "abci/wire/fields.h"
+#include "qof/proof/envelope.h"
 
 /* An entry goes by id only if this block has no room for it, and no later one is sure to have. */
 static void skip_oversized(const abci_rules *rules, size_t max_tx_bytes, qof_stretch *stretch) {

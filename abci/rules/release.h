@@ -2,7 +2,7 @@
 #ifndef ABCI_RULES_RELEASE_H
 #define ABCI_RULES_RELEASE_H
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 typedef struct abci_release {
     const char *name;

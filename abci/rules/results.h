@@ -2,9 +2,8 @@
 #ifndef ABCI_RULES_RESULTS_H
 #define ABCI_RULES_RESULTS_H
 
-#include <qof/internal/deque.h>
-
 #include "abci/rules/rules.h"
+#include "qof/base/deque.h"
 
 /* How an entry of a block fared. One that went by id has failed. */
 typedef struct abci_outcome {

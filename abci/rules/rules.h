@@ -4,10 +4,9 @@
 #ifndef ABCI_RULES_RULES_H
 #define ABCI_RULES_RULES_H
 
-#include <qof/internal/stretch.h>
-
 #include "abci/rules/release.h"
 #include "abci/rules/state.h"
+#include "qof/proof/stretch.h"
 
 #define ABCI_MAX_BLOCK_ENTRIES ((size_t)256 * 1024)
 #define ABCI_KEPT_OFFERS 4

@@ -3,7 +3,7 @@
 #ifndef ABCI_RULES_STATE_H
 #define ABCI_RULES_STATE_H
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 typedef struct abci_chain_state {
     uint64_t height;

@@ -3,7 +3,7 @@
 #ifndef ABCI_WIRE_FIELDS_H
 #define ABCI_WIRE_FIELDS_H
 
-#include <qof/internal/proto.h>
+#include "qof/base/proto.h"
 
 typedef struct abci_field {
     uint32_t number;

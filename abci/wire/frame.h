@@ -2,7 +2,7 @@
 #ifndef ABCI_WIRE_FRAME_H
 #define ABCI_WIRE_FRAME_H
 
-#include <qof/internal/proto.h>
+#include "qof/base/proto.h"
 
 /* A genesis travels in one frame, and exported ones reach hundreds of megabytes. Memory is taken as the bytes
  * arrive, never on the word of a length. */

@@ -1,5 +1,5 @@
 add_library(bench_common STATIC alarm.c arguments.c)
-qof_target(bench_common qof_os)
+qof_target(bench_common qof_os qof_proof)
 
 add_executable(bench_load load.c load_rpc.c load_stream.c)
 qof_target(bench_load bench_common qof_client)

@@ -2,7 +2,7 @@
 #ifndef BENCH_ALARM_H
 #define BENCH_ALARM_H
 
-#include <qof/internal/net.h>
+#include "qof/os/net.h"
 
 typedef struct bench_alarm {
     ev_io watcher;

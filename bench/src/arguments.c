@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include <qof/internal/net.h>
+#include "qof/os/net.h"
 
 void bench_die(const char *cause) {
     fprintf(stderr, "%s\n", cause);

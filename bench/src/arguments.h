@@ -2,7 +2,7 @@
 #ifndef BENCH_ARGUMENTS_H
 #define BENCH_ARGUMENTS_H
 
-#include <qof/internal/base.h>
+#include "qof/base/base.h"
 
 _Noreturn void bench_die(const char *cause);
 uint64_t bench_number(const char *text);

@@ -3,10 +3,9 @@
  * Carries connections on loopback, and delays each direction by that long. */
 #include <unistd.h>
 
-#include <qof/internal/deque.h>
-
 #include "bench/src/alarm.h"
 #include "bench/src/arguments.h"
+#include "qof/base/deque.h"
 
 #define MAX_BUFFERED (256 * QOF_MIB)
 

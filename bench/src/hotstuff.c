@@ -8,9 +8,9 @@
 
 #include "bench/src/hotstuff_mempool.h"
 #include "qof/home/home.h"
-#include "qof/node/link/links.h"
-#include "qof/node/store/store.h"
-#include "qof/verify/committee_file.h"
+#include "qof/link/links.h"
+#include "qof/proof/committee_file.h"
+#include "qof/store/store.h"
 #include "stream.pb-c.h"
 
 #define MAX_CLIENTS 16

@@ -5,9 +5,8 @@
 
 #include <sys/queue.h>
 
-#include <qof/internal/map.h>
-
-#include "qof/core/vbc.h"
+#include "qof/base/map.h"
+#include "qof/core/vbc/vbc.h"
 
 typedef struct bench_mempool {
     size_t window;

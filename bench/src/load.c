@@ -9,7 +9,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include <qof/internal/deque.h>
+#include "qof/base/deque.h"
 
 #define MAX_TXS 50000000
 /* Behind this much, a target is saturated. Steady transactions are then left out, and count as not sent. */

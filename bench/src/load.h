@@ -2,11 +2,10 @@
 #ifndef BENCH_LOAD_H
 #define BENCH_LOAD_H
 
-#include <qof/internal/committee.h>
-#include <qof/internal/map.h>
-
 #include "bench/src/alarm.h"
 #include "bench/src/arguments.h"
+#include "qof/base/map.h"
+#include "qof/proof/committee.h"
 
 typedef struct bench_times {
     qof_time sent, seen; /* 0 if it was not */

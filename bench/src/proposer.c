@@ -5,7 +5,7 @@
 #include "abci/wire/message.h"
 #include "bench/src/arguments.h"
 #include "bench/src/sandwich.h"
-#include <qof/internal/net.h>
+#include "qof/os/net.h"
 
 #define MAX_BUFFER (256 * QOF_MIB)
 

@@ -2,7 +2,7 @@
 #ifndef BENCH_SANDWICH_H
 #define BENCH_SANDWICH_H
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 /* The front comes in two halves, since a cycle lets one of two pass the victim. */
 #define BENCH_FRONTS 2

@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "qof/base/text.h"
 #include "qof/home/toml.h"
 #include "qof/os/files.h"
-#include "qof/verify/text.h"
 
 #define ROOMY_MEMPOOL 20000
 

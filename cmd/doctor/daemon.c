@@ -3,9 +3,8 @@
 
 #include <unistd.h>
 
-#include <qof/internal/net.h>
-
 #include "cmd/http.h"
+#include "qof/os/net.h"
 
 static void check_port_is_free(doctor *d, const char *setting, const char *address) {
     qof_endpoint endpoint;

@@ -3,8 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "qof/base/text.h"
 #include "qof/home/toml.h"
-#include "qof/verify/text.h"
 
 #define MAX_JSON_FILE (2048 * QOF_MIB) /* a genesis holds the app's whole state */
 

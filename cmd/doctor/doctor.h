@@ -3,7 +3,7 @@
 #define QOF_CMD_DOCTOR_DOCTOR_H
 
 #include "cmd/cli.h"
-#include "qof/verify/endpoint.h"
+#include "qof/base/endpoint.h"
 
 #define DOCTOR_PATIENCE (5 * QOF_SECOND)
 

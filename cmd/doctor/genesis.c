@@ -3,9 +3,8 @@
 
 #include <inttypes.h>
 
-#include <qof/internal/envelope.h>
-
-#include "qof/verify/json_fields.h"
+#include "qof/base/json_fields.h"
+#include "qof/proof/envelope.h"
 
 #define DEEPEST_READ 3 /* consensus_params.block.max_bytes */
 

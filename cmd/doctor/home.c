@@ -8,7 +8,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "qof/verify/committee_file.h"
+#include "qof/proof/committee_file.h"
 
 static bool read_files(doctor *d) {
     qof_error error;

@@ -4,9 +4,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include <qof/internal/net.h>
-
 #include "qof/client/client.h"
+#include "qof/os/net.h"
 
 /* One address of one member. */
 typedef struct probe {

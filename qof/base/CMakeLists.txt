@@ -1,1 +1,1 @@
-qof_library(qof_base PkgConfig::sodium PkgConfig::crypto PkgConfig::protobuf)
+qof_library(qof_base PkgConfig::sodium PkgConfig::crypto PkgConfig::protobuf PkgConfig::jansson)

@@ -1,4 +1,4 @@
-#include <qof/internal/base.h>
+#include "qof/base/base.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 #include <endian.h>
 #include <sodium.h>

@@ -1,4 +1,4 @@
-#include <qof/internal/deque.h>
+#include "qof/base/deque.h"
 
 #include <string.h>
 

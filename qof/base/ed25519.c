@@ -1,4 +1,4 @@
-#include <qof/internal/crypto.h>
+#include "qof/base/crypto.h"
 
 #include <sodium.h>
 

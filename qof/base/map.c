@@ -1,5 +1,5 @@
 /* Open addressing with linear probing, at most half full. */
-#include <qof/internal/map.h>
+#include "qof/base/map.h"
 
 #include <sodium.h>
 

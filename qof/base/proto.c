@@ -1,4 +1,4 @@
-#include <qof/internal/proto.h>
+#include "qof/base/proto.h"
 
 #include <stdalign.h>
 

@@ -1,7 +1,7 @@
 /* The 1.1 interface keeps its context on the stack; the newer one allocates for each hash. */
 #define OPENSSL_API_COMPAT 10100
 
-#include <qof/internal/crypto.h>
+#include "qof/base/crypto.h"
 
 #include <openssl/sha.h>
 

@@ -7,7 +7,7 @@
 
 #include <ev.h>
 
-#include <qof/internal/ordering.h>
+#include "qof/core/host/ordering.h"
 
 typedef struct qof_client qof_client;
 

@@ -2,10 +2,9 @@
 #ifndef QOF_CLIENT_LINK_H
 #define QOF_CLIENT_LINK_H
 
-#include <qof/internal/net.h>
-
 #include "qof/client/unsettled.h"
 #include "qof/client/wire.h"
+#include "qof/os/net.h"
 
 typedef struct qof_client_link {
     qof_client *client;

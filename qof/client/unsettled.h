@@ -2,8 +2,7 @@
 #ifndef QOF_CLIENT_UNSETTLED_H
 #define QOF_CLIENT_UNSETTLED_H
 
-#include <qof/internal/deque.h>
-
+#include "qof/base/deque.h"
 #include "qof/client/client.h"
 
 typedef struct qof_unsettled {

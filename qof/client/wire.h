@@ -2,9 +2,8 @@
 #ifndef QOF_CLIENT_WIRE_H
 #define QOF_CLIENT_WIRE_H
 
-#include <qof/internal/proto.h>
-#include <qof/internal/stretch.h>
-
+#include "qof/base/proto.h"
+#include "qof/proof/stretch.h"
 #include "stream.pb-c.h"
 
 #define QOF_STREAM_VERSION 1

@@ -1,2 +1,6 @@
+add_subdirectory(host)
 qof_proto(qof_core_proto peer store)
-qof_library(qof_core qof_base qof_core_proto)
+qof_library(qof_core qof_host qof_order qof_core_proto)
+file(GLOB layers CONFIGURE_DEPENDS */*.c)
+list(FILTER layers EXCLUDE REGEX "/host/[^/]*$")
+target_sources(qof_core PRIVATE ${layers})

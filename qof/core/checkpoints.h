@@ -3,7 +3,7 @@
 #ifndef QOF_CORE_CHECKPOINTS_H
 #define QOF_CORE_CHECKPOINTS_H
 
-#include "qof/core/log.h"
+#include "qof/core/log/log.h"
 #include "store.pb-c.h"
 
 #define QOF_CHUNK_BYTES (256 * QOF_KIB)

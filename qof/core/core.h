@@ -5,16 +5,9 @@
 #ifndef QOF_CORE_CORE_H
 #define QOF_CORE_CORE_H
 
-#include "qof/core/host.h"
+#include "qof/core/host/host.h"
 
 typedef struct qof_core qof_core;
-
-/* Asked about each transaction that a peer brought, in the order of arrival. It answers with
- * qof_core_verdict, during the call or later. */
-typedef struct qof_judge {
-    void *context;
-    void (*check)(void *context, const qof_hash *id, qof_bytes tx);
-} qof_judge;
 
 typedef struct qof_core_config {
     const qof_committee *committee; /* borrowed, like the key, until qof_core_close */

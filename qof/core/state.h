@@ -4,9 +4,10 @@
 #define QOF_CORE_STATE_H
 
 #include "qof/core/checkpoints.h"
-#include "qof/core/clocks.h"
-#include "qof/core/pool.h"
-#include "qof/core/value.h"
+#include "qof/core/clocks/clocks.h"
+#include "qof/core/clocks/value.h"
+#include "qof/core/core.h"
+#include "qof/core/pool/pool.h"
 
 /* With the transactions and the log's end, all that the decided blocks determine. */
 typedef struct qof_agreed {

@@ -1,1 +1,1 @@
-qof_library(qof_home qof_os PkgConfig::inih)
+qof_library(qof_home qof_os qof_host PkgConfig::inih)

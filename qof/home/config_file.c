@@ -4,7 +4,7 @@
 #include <ini.h>
 #include <stdio.h>
 
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 #define COMMENT_WIDTH 100
 

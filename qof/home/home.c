@@ -6,10 +6,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "qof/base/text.h"
 #include "qof/home/key_file.h"
 #include "qof/os/files.h"
-#include "qof/verify/committee_file.h"
-#include "qof/verify/text.h"
+#include "qof/proof/committee_file.h"
 
 void qof_home_init(qof_home *home, const char *path) {
     int len = (int)strlen(path);

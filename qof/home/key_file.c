@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "qof/base/text.h"
 #include "qof/os/files.h"
-#include "qof/verify/text.h"
 
 #define LABEL "qofd-secret-key-"
 #define VERSION "1"

@@ -3,7 +3,7 @@
 #ifndef QOF_HOME_KEY_FILE_H
 #define QOF_HOME_KEY_FILE_H
 
-#include <qof/internal/crypto.h>
+#include "qof/base/crypto.h"
 
 #define QOF_SEED_BYTES 32
 #define QOF_MAX_KEY_FILE (4 * QOF_KIB)

@@ -2,8 +2,8 @@
 
 #include <ctype.h>
 
+#include "qof/base/text.h"
 #include "qof/home/values.h"
-#include "qof/verify/text.h"
 
 #define VARIABLE_PREFIX "QOFD_"
 #define FIELD(name) offsetof(qof_settings, name)

@@ -3,8 +3,8 @@
 #ifndef QOF_HOME_SETTINGS_H
 #define QOF_HOME_SETTINGS_H
 
-#include <qof/internal/log.h>
-#include <qof/internal/ordering.h>
+#include "qof/core/host/ordering.h"
+#include "qof/os/logger.h"
 
 #define QOF_MAX_CONFIG_FILE QOF_MIB
 

@@ -2,7 +2,7 @@
 #ifndef QOF_HOME_TOML_H
 #define QOF_HOME_TOML_H
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 #define QOF_MAX_TOML_FILE QOF_MIB
 

@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "qof/verify/endpoint.h"
-#include "qof/verify/text.h"
+#include "qof/base/endpoint.h"
+#include "qof/base/text.h"
 
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 

@@ -2,9 +2,8 @@
 
 #include <sodium.h>
 
-#include <qof/internal/deque.h>
-#include <qof/internal/map.h>
-
+#include "qof/base/deque.h"
+#include "qof/base/map.h"
 #include "qof/client/client.h"
 
 typedef struct held_tx {

@@ -1,11 +1,10 @@
-/* A node's life, and what the service sees of it. <qof/internal/node.h> has what the ABCI layer sees. */
+/* A node's life, and what the service sees of it. "qof/node/chain.h" has what the ABCI layer sees. */
 #ifndef QOF_NODE_NODE_H
 #define QOF_NODE_NODE_H
 
-#include <qof/internal/node.h>
-
-#include "qof/node/link/links.h"
-#include "qof/node/store/store.h"
+#include "qof/link/links.h"
+#include "qof/node/chain.h"
+#include "qof/store/store.h"
 
 /* What it points to is borrowed until qof_node_close. */
 typedef struct qof_node_config {

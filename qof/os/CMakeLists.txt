@@ -1,1 +1,1 @@
-qof_library(qof_os qof_verify Threads::Threads ${QOF_LIBEV})
+qof_library(qof_os qof_base PkgConfig::lmdb Threads::Threads ${QOF_LIBEV})

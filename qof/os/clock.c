@@ -1,4 +1,4 @@
-#include <qof/internal/net.h>
+#include "qof/os/net.h"
 
 #include <time.h>
 

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include <qof/internal/thread.h>
+#include "qof/os/thread.h"
 
 /* A look-up cannot be interrupted, so its thread shares nothing with the dial: it answers over a socket pair,
  * whose other end may be closed by then. */

@@ -4,7 +4,7 @@
 
 #include <sys/types.h>
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 bool qof_path_exists(const char *path);
 /* Makes the folder, with `mode`, and any missing parents. It may exist already. */

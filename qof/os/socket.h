@@ -4,9 +4,8 @@
 
 #include <sys/socket.h>
 
-#include <qof/internal/net.h>
-
-#include "qof/verify/endpoint.h"
+#include "qof/base/endpoint.h"
+#include "qof/os/net.h"
 
 #define QOF_MAX_SOCKADDRS 8
 

@@ -1,4 +1,4 @@
-#include <qof/internal/thread.h>
+#include "qof/os/thread.h"
 
 #include <signal.h>
 #include <string.h>

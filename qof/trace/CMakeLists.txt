@@ -1,1 +1,1 @@
-qof_library(qof_trace qof_core qof_verify)
+qof_library(qof_trace qof_core qof_proof)

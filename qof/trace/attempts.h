@@ -2,9 +2,8 @@
 #ifndef QOF_TRACE_ATTEMPTS_H
 #define QOF_TRACE_ATTEMPTS_H
 
-#include <qof/internal/map.h>
-
-#include "qof/core/history.h"
+#include "qof/base/map.h"
+#include "qof/trace/history.h"
 
 /* One passage of a transaction through the graph. */
 typedef struct qof_attempt {

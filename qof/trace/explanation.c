@@ -3,9 +3,9 @@
  * their order. */
 #include <inttypes.h>
 
+#include "qof/base/text.h"
 #include "qof/trace/replay.h"
 #include "qof/trace/stories.h"
-#include "qof/verify/text.h"
 
 /* Cuts the ending that begins with `mark` off the text, and reads its number. */
 static bool take_ending(char *text, char mark, uint64_t *number) {

@@ -1,7 +1,7 @@
 #include <inttypes.h>
 
+#include "qof/base/text.h"
 #include "qof/trace/stories.h"
-#include "qof/verify/text.h"
 
 static const char labels[] = "AB";
 

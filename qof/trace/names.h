@@ -5,8 +5,7 @@
 #ifndef QOF_TRACE_NAMES_H
 #define QOF_TRACE_NAMES_H
 
-#include <qof/internal/map.h>
-
+#include "qof/base/map.h"
 #include "qof/trace/trace.h"
 
 #define QOF_NAMES_GATHERED 32

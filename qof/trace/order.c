@@ -1,4 +1,4 @@
-#include "qof/core/graph.h"
+#include "qof/order/graph.h"
 #include "qof/trace/trace.h"
 
 typedef struct tx_state {

@@ -2,7 +2,7 @@
 #ifndef QOF_TRACE_REPLAY_H
 #define QOF_TRACE_REPLAY_H
 
-#include "qof/core/graph.h"
+#include "qof/order/graph.h"
 #include "qof/trace/attempts.h"
 
 typedef struct qof_replayed {

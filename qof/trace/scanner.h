@@ -5,7 +5,7 @@
 
 #include <jansson.h>
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 /* The first failure is the one in `error`. After it nothing more is read, and every loop ends. */
 typedef struct qof_scanner {

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "qof/core/history.h"
+#include "qof/trace/history.h"
 
 /* Below this size, every count in a trace fits in 32 bits. */
 #define QOF_MAX_TRACE_BYTES (8192 * QOF_MIB)

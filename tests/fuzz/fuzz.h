@@ -2,7 +2,7 @@
 #ifndef QOF_TESTS_FUZZ_H
 #define QOF_TESTS_FUZZ_H
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 typedef struct fuzz_corpus fuzz_corpus;
 

@@ -1,12 +1,11 @@
 /* What CometBFT and the app send: frames, and all that the proxy reads from inside them. */
 #include "tests/fuzz/fuzz.h"
 
-#include <qof/internal/envelope.h>
-
 #include "abci/rules/gas.h"
 #include "abci/rules/results.h"
 #include "abci/wire/frame.h"
 #include "abci/wire/message.h"
+#include "qof/proof/envelope.h"
 
 #define MAX_GAS 100000
 

@@ -1,11 +1,11 @@
 /* The built-in apps: their transactions, queries and snapshot chunks. The first byte chooses the app, and the
  * rest is ABCI frames. Each request must get one frame back, and the state must still match its hash
  * afterwards. */
-#include <qof/internal/page.h>
+#include "qof/proof/page.h"
 
 #include "abci.pb-c.h"
-#include "abci/apps/methods.h"
 #include "abci/wire/frame.h"
+#include "apps/methods.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"
 

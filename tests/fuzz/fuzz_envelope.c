@@ -1,7 +1,7 @@
 /* Envelopes and packed stretches. Whatever is read must be the one encoding of its stretch, and whatever is
  * proved must be what the committee signed. */
-#include <qof/internal/envelope.h>
-#include <qof/internal/page.h>
+#include "qof/proof/envelope.h"
+#include "qof/proof/page.h"
 
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"

@@ -1,5 +1,5 @@
 /* Any bytes as a saved graph: they are refused, or the graph works, and saves what loads again. */
-#include "qof/core/graph.h"
+#include "qof/order/graph.h"
 #include "tests/fuzz/fuzz.h"
 
 #define MEMBERS 4

@@ -3,11 +3,11 @@
 
 #include <stdio.h>
 
+#include "qof/base/text.h"
 #include "qof/home/key_file.h"
 #include "qof/home/settings.h"
 #include "qof/home/toml.h"
-#include "qof/verify/committee_file.h"
-#include "qof/verify/text.h"
+#include "qof/proof/committee_file.h"
 
 /* What was read must be written so that it reads back as the same committee. */
 static void read_committee(qof_bytes file) {

@@ -2,7 +2,7 @@
  * for each frame, a varint length and the content. */
 #include "tests/fuzz/fuzz.h"
 
-#include "qof/node/link/frames.h"
+#include "qof/link/frames.h"
 
 /* Returns how much it was handed in messages. */
 static size_t read_frames(qof_bytes wire) {

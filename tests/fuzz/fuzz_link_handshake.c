@@ -2,7 +2,7 @@
  */
 #include "tests/fuzz/fuzz.h"
 
-#include "qof/node/link/handshake.h"
+#include "qof/link/handshake.h"
 
 typedef struct exchange {
     qof_greeting greeting;

@@ -1,8 +1,8 @@
 /* Saved pages and blocks, through libqof. Whatever it passes must be what the committee signed. */
-#include <qof/internal/envelope.h>
-#include <qof/internal/page.h>
+#include "qof/proof/envelope.h"
+#include "qof/proof/page.h"
 
-#include "qof/verify/verifier.h"
+#include "qof/proof/verifier.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"
 

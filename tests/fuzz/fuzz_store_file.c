@@ -6,8 +6,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "qof/node/store/reader.h"
-#include "qof/node/store/writer.h"
+#include "qof/store/reader.h"
+#include "qof/store/writer.h"
 
 #define RECORDS 120
 

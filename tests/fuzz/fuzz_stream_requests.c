@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "qof/node/service/streams.h"
+#include "qof/service/streams.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"
 

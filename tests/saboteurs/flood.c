@@ -4,8 +4,8 @@
 
 #include "peer.pb-c.h"
 #include "qof/home/home.h"
-#include "qof/node/link/links.h"
-#include "qof/verify/committee_file.h"
+#include "qof/link/links.h"
+#include "qof/proof/committee_file.h"
 
 #define LIFETIME_SECONDS 60
 #define QUEUE_AHEAD QOF_MIB

@@ -1,6 +1,6 @@
 #include "tests/sim/adversary.h"
 
-#include "qof/core/vbc_state.h"
+#include "qof/core/vbc/state.h"
 
 #define INITIATIVE_GAP (15 * QOF_MS)
 

@@ -1,5 +1,5 @@
 /* A ledger of all that each correct member has signed, across its restarts, beside what its disk holds. */
-#include "qof/core/vbc_state.h"
+#include "qof/core/vbc/state.h"
 #include "store.pb-c.h"
 #include "tests/sim/checks.h"
 

@@ -2,9 +2,8 @@
 #ifndef QOF_SIM_DISK_H
 #define QOF_SIM_DISK_H
 
-#include <qof/internal/deque.h>
-
-#include "qof/core/host.h"
+#include "qof/base/deque.h"
+#include "qof/core/host/host.h"
 
 typedef struct sim_table {
     qof_record *records; /* by rising key; the values are owned */

@@ -2,8 +2,7 @@
 #ifndef QOF_SIM_FIELDS_H
 #define QOF_SIM_FIELDS_H
 
-#include <qof/internal/proto.h>
-
+#include "qof/base/proto.h"
 #include "tests/sim/random.h"
 
 typedef struct sim_field {

@@ -1,7 +1,7 @@
 /* Signing what the core did not say, and spoiling certificates. */
-#include "qof/core/bcch_state.h"
-#include "qof/core/value.h"
-#include "qof/core/vbc_state.h"
+#include "qof/core/bcch/state.h"
+#include "qof/core/clocks/value.h"
+#include "qof/core/vbc/state.h"
 #include "tests/sim/adversary.h"
 #include "tests/sim/fields.h"
 

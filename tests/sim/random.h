@@ -5,7 +5,7 @@
 #ifndef QOF_SIM_RANDOM_H
 #define QOF_SIM_RANDOM_H
 
-#include <qof/internal/committee.h>
+#include "qof/proof/committee.h"
 
 typedef struct sim_random {
     uint64_t state;

@@ -3,7 +3,7 @@
 #ifndef QOF_SIM_SCENARIO_H
 #define QOF_SIM_SCENARIO_H
 
-#include <qof/internal/ordering.h>
+#include "qof/core/host/ordering.h"
 
 #define SIM_MAX_MEMBERS 13
 

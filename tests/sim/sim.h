@@ -4,12 +4,11 @@
 
 #include <inttypes.h>
 
-#include <qof/internal/map.h>
-#include <qof/internal/proto.h>
-
 #include "peer.pb-c.h"
+#include "qof/base/map.h"
+#include "qof/base/proto.h"
 #include "qof/core/core.h"
-#include "qof/core/records.h"
+#include "qof/core/io/records.h"
 #include "tests/sim/coverage.h"
 #include "tests/sim/disk.h"
 #include "tests/sim/random.h"

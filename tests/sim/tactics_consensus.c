@@ -1,5 +1,5 @@
 /* What a Byzantine member does with clocks, and as leader. */
-#include "qof/core/vbc_state.h"
+#include "qof/core/vbc/state.h"
 #include "tests/sim/adversary.h"
 
 static Qof__Block *proposed_block(const sim_letter *letter) {

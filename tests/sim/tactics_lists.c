@@ -1,5 +1,5 @@
 /* What a Byzantine member does with transactions and with its list. */
-#include "qof/core/bcch_state.h"
+#include "qof/core/bcch/state.h"
 #include "tests/sim/adversary.h"
 
 #define FLOOD_TXS 12

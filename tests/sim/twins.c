@@ -1,7 +1,7 @@
 /* Twins: two cores run with one key, and each view gets a partition and a leader of the simulator's choice.
  */
-#include "qof/core/bcch_state.h"
-#include "qof/core/vbc_state.h"
+#include "qof/core/bcch/state.h"
+#include "qof/core/vbc/state.h"
 #include "tests/sim/sim.h"
 
 /* The two copies of a key are always on different sides, so both sides have a leader when it leads. */

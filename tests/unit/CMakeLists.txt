@@ -1,5 +1,5 @@
-qof_unit_tests(base qof_base qof_core_proto)
-qof_unit_tests(verify qof_verify)
+qof_unit_tests(base qof_proof qof_core_proto)
+qof_unit_tests(verify qof_proof)
 target_compile_definitions(test_verify_vectors PRIVATE FORMATS_PAGE="${PROJECT_SOURCE_DIR}/docs/formats.md")
 qof_unit_tests(apps abci_apps)
 qof_unit_tests(core qof_core)

@@ -1,6 +1,6 @@
 #include "tests/unit/abci/chain.h"
 
-#include <qof/internal/envelope.h>
+#include "qof/proof/envelope.h"
 
 chain *chain_new(const char *chain_id, uint32_t certify_every) {
     chain *c = QOF_NEW(chain);

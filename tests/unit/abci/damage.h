@@ -10,7 +10,7 @@
 
 #include <cmocka.h>
 
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 
 static inline void replace_file(const char *path, const uint8_t *bytes, size_t len) {
     FILE *file = fopen(path, "wb");

@@ -4,10 +4,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "abci/guard.h"
-#include "abci/recent.h"
+#include "abci/proxy/guard.h"
+#include "abci/proxy/recent.h"
+#include "abci/proxy/store.h"
 #include "abci/rules/results.h"
-#include "abci/store.h"
 #include "tests/unit/abci/damage.h"
 
 #define KEPT 10

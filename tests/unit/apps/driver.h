@@ -2,11 +2,10 @@
 #ifndef QOF_TESTS_APPS_DRIVER_H
 #define QOF_TESTS_APPS_DRIVER_H
 
-#include <qof/internal/proto.h>
-
 #include "abci.pb-c.h"
-#include "abci/apps/apps.h"
-#include "abci/apps/codes.h"
+#include "apps/apps.h"
+#include "apps/codes.h"
+#include "qof/base/proto.h"
 #include "tests/unit/verify/checks.h"
 
 /* Answers stay valid until driver_free. */

@@ -3,7 +3,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 #include "tests/unit/abci/damage.h"
 #include "tests/unit/apps/driver.h"
 

@@ -1,4 +1,4 @@
-#include <qof/internal/page.h>
+#include "qof/proof/page.h"
 
 #include "tests/unit/apps/driver.h"
 

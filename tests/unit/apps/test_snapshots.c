@@ -1,4 +1,4 @@
-#include "abci/apps/state.h"
+#include "apps/state.h"
 #include "tests/unit/apps/driver.h"
 
 #define ACCEPT ABCI__APPLY_SNAPSHOT_CHUNK_RESPONSE__RESULT__ACCEPT

@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include <qof/internal/committee.h>
+#include "qof/proof/committee.h"
 
 #define assert_says(error, words)                                                                            \
     do {                                                                                                     \

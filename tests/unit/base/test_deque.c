@@ -1,6 +1,6 @@
 #include "tests/unit/base/checks.h"
 
-#include <qof/internal/deque.h>
+#include "qof/base/deque.h"
 
 static void push_range(qof_deque *deque, size_t from, size_t until) {
     for (; from < until; from++) {

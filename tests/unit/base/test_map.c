@@ -1,6 +1,6 @@
 #include "tests/unit/base/checks.h"
 
-#include <qof/internal/map.h>
+#include "qof/base/map.h"
 
 #define MOST_ITEMS 1000
 

@@ -2,9 +2,8 @@
 
 #include <stdalign.h>
 
-#include <qof/internal/proto.h>
-
 #include "peer.pb-c.h"
+#include "qof/base/proto.h"
 
 static void pieces_of_an_arena_are_aligned_and_apart(void **state) {
     (void)state;

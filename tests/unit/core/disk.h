@@ -2,9 +2,8 @@
 #ifndef QOF_TESTS_CORE_DISK_H
 #define QOF_TESTS_CORE_DISK_H
 
-#include <qof/internal/deque.h>
-
-#include "qof/core/host.h"
+#include "qof/base/deque.h"
+#include "qof/core/host/host.h"
 
 typedef struct memory_disk {
     struct disk_table {

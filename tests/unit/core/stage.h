@@ -10,9 +10,8 @@
 
 #include <cmocka.h>
 
-#include <qof/internal/proto.h>
-
 #include "peer.pb-c.h"
+#include "qof/base/proto.h"
 #include "qof/core/core.h"
 #include "tests/unit/core/disk.h"
 

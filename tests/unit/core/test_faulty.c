@@ -1,7 +1,7 @@
 /* Member 3 is faulty, and the test plays it. The other three must still get the whole log. */
 #include "tests/unit/core/stage.h"
 
-#include "qof/core/records.h"
+#include "qof/core/io/records.h"
 
 #define CORRECT (EVERYONE & ~qof_only(3))
 

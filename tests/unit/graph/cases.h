@@ -2,7 +2,7 @@
 #ifndef TESTS_UNIT_GRAPH_CASES_H
 #define TESTS_UNIT_GRAPH_CASES_H
 
-#include "qof/core/graph.h"
+#include "qof/order/graph.h"
 
 #define CASE_MAX_TXS 200
 #define CASE_MAX_CUTS 12

@@ -2,7 +2,7 @@
 #ifndef TESTS_UNIT_GRAPH_STORED_H
 #define TESTS_UNIT_GRAPH_STORED_H
 
-#include "qof/core/history.h"
+#include "qof/trace/history.h"
 #include "tests/unit/graph/cases.h"
 
 /* Round r is at this height. Blocks whose cut did not move lie between. */

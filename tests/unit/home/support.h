@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include <qof/internal/bytes.h>
+#include "qof/base/bytes.h"
 
 /* A string literal, which may hold NULs. */
 #define LITERAL(text) ((qof_bytes){(const uint8_t *)(text), sizeof(text) - 1})

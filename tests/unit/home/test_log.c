@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <qof/internal/log.h>
+#include "qof/os/logger.h"
 
 #define THREADS 4
 #define MESSAGES 500

@@ -1,7 +1,7 @@
 #include "tests/unit/home/support.h"
 
-#include "qof/verify/endpoint.h"
-#include "qof/verify/text.h"
+#include "qof/base/endpoint.h"
+#include "qof/base/text.h"
 
 static void assert_decodes(qof_bytes file, const char *expected) {
     qof_buf text = {0};

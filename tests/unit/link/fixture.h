@@ -2,7 +2,7 @@
 #ifndef QOF_TESTS_UNIT_LINK_FIXTURE_H
 #define QOF_TESTS_UNIT_LINK_FIXTURE_H
 
-#include "qof/node/link/links.h"
+#include "qof/link/links.h"
 #include "tests/unit/net/loop.h"
 
 #define MEMBERS 4

@@ -3,7 +3,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "qof/node/link/handshake.h"
+#include "qof/link/handshake.h"
 
 static void members_that_start_together_link_once(void **state) {
     fixture *f = *state;

@@ -1,7 +1,7 @@
 /* The handshake and the frames, with no socket between the two sides. */
 #include "tests/unit/link/fixture.h"
 
-#include "qof/node/link/handshake.h"
+#include "qof/link/handshake.h"
 
 typedef struct exchange {
     qof_greeting greeting;

@@ -10,7 +10,7 @@
 #include <cmocka.h>
 #include <netinet/in.h>
 
-#include <qof/internal/net.h>
+#include "qof/os/net.h"
 
 #define PATIENCE (60 * QOF_SECOND)
 

@@ -1,6 +1,6 @@
 #include "tests/unit/net/loop.h"
 
-#include "qof/node/service/room.h"
+#include "qof/service/room.h"
 
 #define GUESTS 4
 

@@ -1,6 +1,6 @@
 #include "tests/unit/net/loop.h"
 
-#include "qof/node/service/tally.h"
+#include "qof/service/tally.h"
 
 static void output(qof_tally *tally, uint64_t position, uint64_t set, qof_time now) {
     const qof_event event = {.kind = QOF_EVENT_OUTPUT,

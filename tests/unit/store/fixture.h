@@ -2,7 +2,7 @@
 #ifndef QOF_TESTS_UNIT_STORE_FIXTURE_H
 #define QOF_TESTS_UNIT_STORE_FIXTURE_H
 
-#include "qof/node/store/store.h"
+#include "qof/store/store.h"
 #include "tests/unit/net/loop.h"
 
 typedef struct fixture {

@@ -4,8 +4,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "qof/node/store/crc32c.h"
-#include "qof/node/store/snapshot.h"
+#include "qof/store/crc32c.h"
+#include "qof/store/snapshot.h"
 
 static void reads_see_only_reported_syncs(void **state) {
     fixture *f = *state;

@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "qof/node/store/format.h"
+#include "qof/store/format.h"
 
 #define RECORDS 400
 

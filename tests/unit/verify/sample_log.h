@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include <qof/internal/stretch.h>
+#include "qof/proof/stretch.h"
 
 typedef struct sample_log {
     qof_committee committee;

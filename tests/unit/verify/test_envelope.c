@@ -1,4 +1,4 @@
-#include <qof/internal/envelope.h>
+#include "qof/proof/envelope.h"
 
 #include "tests/unit/verify/checks.h"
 

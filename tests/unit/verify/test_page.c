@@ -1,8 +1,8 @@
-#include <qof/internal/page.h>
+#include "qof/proof/page.h"
 
 #include <ctype.h>
 
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
 #include "tests/unit/verify/checks.h"
 
 typedef bool decoder(const qof_committee *committee, qof_bytes input, qof_stretch *stretch, qof_error *error);

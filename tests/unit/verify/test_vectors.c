@@ -1,11 +1,10 @@
 /* Holds the test vectors of docs/formats.md to what the code computes. */
 #include <ctype.h>
 
-#include <qof/internal/envelope.h>
-#include <qof/internal/page.h>
-
-#include "qof/verify/committee_file.h"
-#include "qof/verify/text.h"
+#include "qof/base/text.h"
+#include "qof/proof/committee_file.h"
+#include "qof/proof/envelope.h"
+#include "qof/proof/page.h"
 #include "tests/unit/verify/checks.h"
 
 typedef struct manual {

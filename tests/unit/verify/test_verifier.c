@@ -1,10 +1,9 @@
 /* libqof, through its public header. */
 #include <qof/verify.h>
 
-#include <qof/internal/envelope.h>
-#include <qof/internal/page.h>
-
-#include "qof/verify/committee_file.h"
+#include "qof/proof/committee_file.h"
+#include "qof/proof/envelope.h"
+#include "qof/proof/page.h"
 #include "tests/unit/verify/checks.h"
 
 typedef struct fixture {

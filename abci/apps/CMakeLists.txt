@@ -1,1 +1,0 @@
-qof_library(abci_apps abci_wire abci_disk qof_verify Threads::Threads)

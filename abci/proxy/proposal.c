@@ -1,0 +1,130 @@
+/* PrepareProposal, ProcessProposal and ExtendVote. The app is shown each block, since some keep state from
+ * these calls, but has no say in it. */
+#include "abci/proxy/parts.h"
+
+#include <inttypes.h>
+
+#include "qof/proof/envelope.h"
+
+void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number,
+                   const qof_stretch *stretch, abci_response_fn *done) {
+    qof_buf body = {0};
+    qof_buf_reserve(&body, request->body.len);
+    abci_put_txs(&body, number, stretch);
+    abci_put_others(&body, request->body, number);
+    abci_client_ask(proxy->client, request->method, qof_buf_bytes(&body), done, NULL);
+    qof_buf_free(&body);
+}
+
+static uint64_t next_height(const abci_proxy *proxy) {
+    return proxy->rules.state.height + 1;
+}
+
+static void report_misfit(abci_proxy *proxy, const char *what) {
+    proxy->misfit = what;
+    proxy->misfit_height = next_height(proxy);
+    qof_log(proxy->config.logger, QOF_LOG_ERROR, "height %" PRIu64 ": %s", next_height(proxy), what);
+}
+
+/* ---- PrepareProposal */
+
+/* Whether the app's list is ours, but for any that it left out. */
+static bool only_omits(qof_bytes ours, qof_bytes theirs) {
+    qof_reader our_txs = {.rest = ours}, their_txs = {.rest = theirs};
+    for (qof_bytes tx, given; abci_next_bytes(&their_txs, ABCI_PREPARED_TXS, &tx);) {
+        do {
+            if (!abci_next_bytes(&our_txs, ABCI_PREPARED_TXS, &given))
+                return false;
+        } while (!qof_bytes_equal(tx, given));
+    }
+    return true;
+}
+
+static void on_prepared(abci_proxy *proxy, void *context, const abci_message *response) {
+    (void)context;
+    if (!only_omits(qof_buf_bytes(&proxy->waiting), response->body))
+        report_misfit(proxy, "the app's PrepareProposal added or moved transactions, and was overruled: turn "
+                             "off its own mempool (mempool.max-txs = -1) and whatever injects transactions");
+    abci_answer_waiting(proxy);
+}
+
+static bool read_log(void *node, uint64_t from, size_t max_count, size_t max_bytes, qof_stretch *stretch,
+                     qof_error *error) {
+    return qof_node_read(node, from, max_count, max_bytes, stretch, error);
+}
+
+static void put_proposal(qof_buf *out, const qof_committee *committee, const qof_stretch *stretch) {
+    if (stretch->count == 0)
+        return;
+    qof_buf envelope = {0};
+    qof_envelope_encode(committee, stretch, &envelope);
+    abci_put_bytes(out, ABCI_PREPARED_TXS, qof_buf_bytes(&envelope));
+    abci_put_txs(out, ABCI_PREPARED_TXS, stretch);
+    qof_buf_free(&envelope);
+}
+
+void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
+    if (!abci_is_ordering(proxy)) {
+        abci_client_forward(proxy->client, request, abci_pass_back);
+        return;
+    }
+    int64_t offered = (int64_t)abci_get_number(request->body, ABCI_PREPARE_MAX_TX_BYTES);
+    size_t max_tx_bytes = (size_t)QOF_MAX(offered, 0);
+    if (proxy->config.committee->start_height > 1)
+        abci_note_offer(&proxy->rules, max_tx_bytes);
+    qof_stretch stretch;
+    qof_error error;
+    if (!abci_propose(&proxy->rules, &(abci_log){proxy->node, read_log}, max_tx_bytes, &stretch, &error)) {
+        qof_log(proxy->config.logger, QOF_LOG_WARN, "height %" PRIu64 ": proposing an empty block: %s",
+                next_height(proxy), error.message);
+        qof_stretch_free(&stretch);
+    }
+    put_proposal(&proxy->waiting, proxy->config.committee, &stretch);
+    abci_ask_with(proxy, request, ABCI_PREPARE_TXS, &stretch, on_prepared);
+    qof_stretch_free(&stretch);
+}
+
+/* ---- ProcessProposal */
+
+static void vote(abci_proxy *proxy, Abci__Verdict__Status status) {
+    abci_put_number(&proxy->waiting, ABCI_VERDICT_STATUS, status);
+    abci_answer_waiting(proxy);
+}
+
+static void on_processed(abci_proxy *proxy, void *context, const abci_message *response) {
+    if (abci_get_number(response->body, ABCI_VERDICT_STATUS) == ABCI__VERDICT__STATUS__ACCEPT) {
+        abci_pass_back(proxy, context, response);
+        return;
+    }
+    report_misfit(proxy,
+                  "the app's ProcessProposal rejected a fair block, and was overruled: turn off its own "
+                  "mempool (mempool.max-txs = -1) and whatever injects transactions");
+    vote(proxy, ABCI__VERDICT__STATUS__ACCEPT);
+}
+
+void abci_on_process_proposal(abci_proxy *proxy, const abci_message *request) {
+    if (!abci_is_ordering(proxy)) {
+        abci_client_forward(proxy->client, request, abci_pass_back);
+        return;
+    }
+    qof_error error;
+    abci_block_read(&proxy->block, &proxy->rules, request->body, ABCI_BLOCK_TXS);
+    if (abci_block_acceptable(&proxy->block, &proxy->rules, &error)) {
+        abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block.stretch, on_processed);
+        return;
+    }
+    qof_log(proxy->config.logger, QOF_LOG_WARN, "height %" PRIu64 ": rejected a proposal: %s",
+            next_height(proxy), error.message);
+    vote(proxy, ABCI__VERDICT__STATUS__REJECT);
+}
+
+/* ---- ExtendVote */
+
+void abci_on_extend_vote(abci_proxy *proxy, const abci_message *request) {
+    if (!abci_is_ordering(proxy)) {
+        abci_client_forward(proxy->client, request, abci_pass_back);
+        return;
+    }
+    abci_block_read(&proxy->block, &proxy->rules, request->body, ABCI_VOTE_TXS);
+    abci_ask_with(proxy, request, ABCI_VOTE_TXS, &proxy->block.stretch, abci_pass_back);
+}

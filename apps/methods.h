@@ -1,0 +1,18 @@
+/* The ABCI methods that the built-in apps share. */
+#ifndef APPS_METHODS_H
+#define APPS_METHODS_H
+
+#include "qof/base/proto.h"
+#include "qof/proof/committee.h"
+
+typedef struct abci_methods abci_methods;
+
+abci_methods *abci_methods_open(const char *name, const char *folder, const qof_committee *committee,
+                                qof_error *error);
+void abci_methods_close(abci_methods *methods);
+
+/* Appends the frame that answers a request: an Exception if it cannot be served. Several threads may call it
+ * at once, each with its own arena. */
+void abci_methods_answer(abci_methods *methods, qof_bytes request, qof_arena *arena, qof_buf *out);
+
+#endif

@@ -1,0 +1,62 @@
+/* Byte strings: borrowed, growing, and being read. Fixed-width integers are big-endian. */
+#ifndef QOF_BASE_BYTES_H
+#define QOF_BASE_BYTES_H
+
+#include "qof/base/base.h"
+
+/* Borrowed. As an argument it is valid during the call, unless the function says otherwise. */
+typedef struct qof_bytes {
+    const uint8_t *data;
+    size_t len;
+} qof_bytes;
+
+#define QOF_BYTES_OF(object) ((qof_bytes){(const uint8_t *)&(object), sizeof(object)})
+qof_bytes qof_bytes_of_text(const char *text);
+bool qof_bytes_equal(qof_bytes a, qof_bytes b);
+
+/* Owned. All zeros is an empty buffer; set len to 0 to reuse one. */
+typedef struct qof_buf {
+    uint8_t *data;
+    size_t len;
+    size_t capacity;
+} qof_buf;
+
+void qof_buf_free(qof_buf *buf);
+qof_bytes qof_buf_bytes(const qof_buf *buf);
+/* Makes room for `len` more bytes and returns where they go. Extend also counts them as written. */
+uint8_t *qof_buf_reserve(qof_buf *buf, size_t len);
+uint8_t *qof_buf_extend(qof_buf *buf, size_t len);
+void qof_buf_drop_front(qof_buf *buf, size_t len);
+void qof_buf_put(qof_buf *buf, qof_bytes bytes);
+void qof_buf_put_u8(qof_buf *buf, uint8_t value);
+void qof_buf_put_u32(qof_buf *buf, uint32_t value);
+void qof_buf_put_u64(qof_buf *buf, uint64_t value);
+void qof_buf_put_varint(qof_buf *buf, uint64_t value);
+/* Appends text. A NUL follows it, outside len. */
+void qof_buf_printf(qof_buf *buf, const char *format, ...) QOF_PRINTF(2, 3);
+
+size_t qof_varint_size(uint64_t value);
+void qof_store_u32(uint8_t *to, uint32_t value);
+void qof_store_u64(uint8_t *to, uint64_t value);
+
+/* Reading past the end sets `failed` and yields zeros from then on, so one check at the end is enough. */
+typedef struct qof_reader {
+    qof_bytes rest;
+    bool failed;
+} qof_reader;
+
+qof_bytes qof_read_bytes(qof_reader *reader, size_t len);
+void qof_read_into(qof_reader *reader, void *to, size_t len);
+uint8_t qof_read_u8(qof_reader *reader);
+uint32_t qof_read_u32(qof_reader *reader);
+uint64_t qof_read_u64(qof_reader *reader);
+uint64_t qof_read_varint(qof_reader *reader);
+/* Whether everything was read, and no more. */
+bool qof_read_all(const qof_reader *reader);
+
+/* Writes upper-case digits and a NUL: 2 * len + 1 characters. */
+void qof_hex_encode(char *to, qof_bytes bytes);
+/* Takes exactly `len` bytes of digits in either case, with or without 0x. */
+bool qof_hex_decode(uint8_t *to, size_t len, const char *text);
+
+#endif

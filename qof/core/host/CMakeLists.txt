@@ -1,0 +1,1 @@
+qof_library(qof_host qof_proof)

@@ -1,0 +1,62 @@
+#include "qof/core/io/pace.h"
+
+#define MAX_FETCH_BACKOFF 16
+
+bool qof_news_due(qof_news *news, qof_io *io) {
+    if (!news->channels) {
+        news->due = 0;
+        return false;
+    }
+    qof_time wait = io->limits.round_interval;
+    qof_members present = (io->linked & ~io->suspects) | qof_only(io->me);
+    if (!(present & ~news->channels))
+        wait = 0;
+    else if (qof_members_count(news->channels) >= qof_quorum(io->committee))
+        wait /= 8;
+    if (!news->due || io->now + wait < news->due)
+        news->due = io->now + wait;
+    return qof_io_reached(io, news->due);
+}
+
+static qof_time retry_time(const qof_fetch *fetch, const qof_io *io) {
+    return fetch->since + io->limits.view_timeout / 4 * (1 + fetch->failures);
+}
+
+static unsigned next_peer(qof_fetch *fetch, qof_members candidates) {
+    if (!(candidates & ~fetch->silent)) {
+        fetch->silent &= ~candidates;
+        fetch->failures = QOF_MIN(fetch->failures + 1, MAX_FETCH_BACKOFF);
+    }
+    candidates &= ~fetch->silent;
+    unsigned peer = qof_members_next(candidates, fetch->peer + 1);
+    return peer < QOF_MAX_MEMBERS ? peer : qof_members_next(candidates, 0);
+}
+
+bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_time patience) {
+    if (!fetch->since)
+        fetch->since = io->now;
+    candidates &= io->linked;
+    if (!candidates)
+        return false;
+    qof_time due = fetch->asked ? retry_time(fetch, io) : fetch->since + patience;
+    if (!fetch->eager && !qof_io_reached(io, due))
+        return false;
+    if (fetch->asked)
+        fetch->silent |= qof_only(fetch->peer);
+    fetch->peer = next_peer(fetch, candidates);
+    fetch->since = io->now;
+    fetch->asked = true;
+    fetch->eager = false;
+    qof_io_reached(io, retry_time(fetch, io));
+    return true;
+}
+
+void qof_fetch_rest(qof_fetch *fetch) {
+    *fetch = (qof_fetch){.peer = fetch->peer, .silent = fetch->silent};
+}
+
+void qof_fetch_helped(qof_fetch *fetch, unsigned peer) {
+    qof_fetch_rest(fetch);
+    fetch->silent &= ~qof_only(peer);
+    fetch->eager = true;
+}

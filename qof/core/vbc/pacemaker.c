@@ -1,0 +1,115 @@
+/* When a view ends. */
+#include "qof/core/vbc/state.h"
+
+/* The timer grows by view_timeout with each view that it ends, up to this many times. */
+#define MAX_FAILURES 120
+
+void qof_vbc_advance(qof_vbc *vbc) {
+    uint64_t view = QOF_MAX(vbc->high.view, vbc->expired.view) + 1;
+    if (view == vbc->view)
+        return;
+    vbc->view = view;
+    vbc->deadline = 0;
+    vbc->orphan.len = vbc->proposal.len = vbc->vote.len = vbc->timeout.len = 0;
+}
+
+/* Dead leaders are skipped by timing their views out at once. Members need not agree on who is dead: a wrong
+ * suspicion costs a vote and an early echo or clock, and ends with the suspect's next message. */
+void qof_vbc_suspect(qof_vbc *vbc, unsigned peer) {
+    vbc->io->suspects |= qof_only(peer);
+    vbc->suspected_in[peer] = vbc->view;
+}
+
+/* A member that keeps up may be one view behind, since its last vote is for the view before. */
+void qof_vbc_heard(qof_vbc *vbc, unsigned peer, uint64_t view) {
+    if (view >= vbc->suspected_in[peer] || view + 1 == vbc->suspected_in[peer])
+        vbc->io->suspects &= ~qof_only(peer);
+}
+
+/* Others' certificates, and our own signatures once they have been sent, need not wait for the disk. */
+void qof_vbc_send_progress(qof_vbc *vbc, qof_members to) {
+    qof_progress room;
+    qof_io_send(vbc->io, to, QOF_LANE_CONTROL, QOF_MESSAGE(PROGRESS, progress, qof_vbc_progress(vbc, &room)));
+}
+
+void qof_vbc_on_progress(qof_vbc *vbc, unsigned from, Qof__Progress *progress) {
+    if (qof_vbc_learn(vbc, from, progress))
+        qof_vbc_heard(vbc, from, 1 + (progress->timeouts ? progress->timeouts->view : progress->high->view));
+}
+
+void qof_vbc_on_timeout(qof_vbc *vbc, unsigned from, Qof__Timeout *timeout) {
+    qof_ballot ballot = {.view = timeout->view, .high_view = timeout->high_view};
+    if (!qof_vbc_learn(vbc, from, timeout->progress))
+        return;
+    if (!QOF_PB_INTO(ballot.signature, timeout->signature) || ballot.high_view > vbc->high.view ||
+        ballot.view > vbc->view) {
+        qof_io_blame(vbc->io, from, QOF_FAULT_MALFORMED, "a timeout that its certificates do not explain");
+        return;
+    }
+    qof_vbc_heard(vbc, from, ballot.view);
+    if (ballot.view < vbc->view) {
+        if (from != vbc->io->me && !vbc->io->rejoining && qof_io_may_answer(vbc->io, from))
+            qof_vbc_send_progress(vbc, qof_only(from));
+    } else if (ballot.view > vbc->timeouts[from].view) {
+        vbc->timeouts[from] = ballot;
+        qof_vbc_tally(vbc, QOF_TAG_TIMEOUT, from);
+    }
+}
+
+static void time_out(qof_vbc *vbc) {
+    if (!vbc->timeout.len) {
+        vbc->closed_view = QOF_MAX(vbc->closed_view, vbc->view);
+        qof_vbc_save_safety(vbc);
+        qof_hash subject = qof_timeout_subject(vbc->view, vbc->high.view);
+        qof_signature signature = qof_io_sign(vbc->io, QOF_TAG_TIMEOUT, &subject);
+        qof_progress progress;
+        Qof__Timeout timeout = QOF__TIMEOUT__INIT;
+        timeout.view = vbc->view;
+        timeout.high_view = vbc->high.view;
+        timeout.signature = QOF_PB_OF(signature);
+        timeout.progress = qof_vbc_progress(vbc, &progress);
+        qof_pack(&vbc->timeout, &QOF_MESSAGE(TIMEOUT, timeout, &timeout)->base);
+    }
+    qof_io_send_durable_bytes(vbc->io, qof_everyone(vbc->io->committee), QOF_LANE_CONTROL,
+                              qof_buf_bytes(&vbc->timeout));
+    vbc->deadline = 0;
+}
+
+static bool leader_has_spoken(const qof_vbc *vbc) {
+    return vbc->orphan.len || qof_vbc_block_of_view(vbc, vbc->view);
+}
+
+static bool view_is_lost(qof_vbc *vbc, bool waiting) {
+    bool leader_is_dead =
+        vbc->io->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !leader_has_spoken(vbc);
+    /* Of f + 1 members that gave up, one is correct and will not vote, so a quorum may never form. */
+    return (waiting && leader_is_dead) ||
+           qof_vbc_agreeing(vbc, QOF_TAG_TIMEOUT, &(qof_ballot){.view = vbc->view},
+                            vbc->io->committee->f + 1);
+}
+
+static void on_timer(qof_vbc *vbc) {
+    unsigned leader = qof_vbc_leader(vbc, vbc->view);
+    if (!vbc->timeout.len) {
+        vbc->timeout_count++;
+        vbc->failures = QOF_MIN(vbc->failures + 1, MAX_FAILURES);
+        if (leader != vbc->io->me && !leader_has_spoken(vbc))
+            qof_vbc_suspect(vbc, leader);
+    }
+    time_out(vbc);
+}
+
+void qof_vbc_pace(qof_vbc *vbc, bool waiting) {
+    qof_io *io = vbc->io;
+    if (!vbc->timeout.len && view_is_lost(vbc, waiting))
+        time_out(vbc);
+    else if (waiting && vbc->deadline && io->now >= vbc->deadline)
+        on_timer(vbc);
+    if (!waiting) {
+        vbc->deadline = 0;
+        return;
+    }
+    if (!vbc->deadline)
+        vbc->deadline = io->now + io->limits.view_timeout * (1 + vbc->failures);
+    qof_io_reached(io, vbc->deadline);
+}

@@ -1,0 +1,1 @@
+qof_library(qof_link qof_os qof_host)

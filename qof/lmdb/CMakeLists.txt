@@ -1,1 +1,0 @@
-qof_library(qof_lmdb qof_base PkgConfig::lmdb)

@@ -1,1 +1,0 @@
-qof_library(qof_link qof_os)

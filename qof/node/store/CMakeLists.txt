@@ -1,1 +1,0 @@
-qof_library(qof_store qof_os qof_lmdb)

@@ -1,0 +1,1 @@
+qof_library(qof_order qof_proof)

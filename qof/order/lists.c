@@ -1,0 +1,175 @@
+#include "qof/order/lists.h"
+
+#include <string.h>
+
+/* A list is packed when it has this many more gaps than vertices. */
+#define SPARE_GAPS 32
+
+void qof_lists_init(qof_lists *lists, unsigned n, unsigned f, unsigned veto) {
+    *lists = (qof_lists){.n = n, .veto = veto, .admit_at = QOF_MIN(f + 1, veto), .quads = (n + 3) / 4};
+}
+
+void qof_lists_free(qof_lists *lists) {
+    for (unsigned member = 0; member < lists->n; member++)
+        free(lists->of[member].items);
+    free(lists->vertices);
+    free(lists->slots);
+    free(lists->window.items);
+}
+
+void qof_lists_clear(qof_lists *lists) {
+    for (qof_list *list = lists->of; list < lists->of + lists->n; list++)
+        *list = (qof_list){.items = list->items, .capacity = list->capacity};
+    lists->window.count = 0;
+}
+
+static void set_slot(qof_lists *lists, qof_vertex vertex, unsigned member, size_t slot) {
+    lists->slots[vertex * lists->quads + member / 4][member % 4] = (int32_t)slot;
+}
+
+void qof_lists_add(qof_lists *lists, qof_vertex vertex) {
+    if (vertex == lists->capacity) {
+        lists->capacity = 2 * lists->capacity + 16;
+        lists->vertices = qof_resize(lists->vertices, lists->capacity, sizeof *lists->vertices);
+        lists->slots = qof_resize(lists->slots, lists->capacity, lists->quads * sizeof *lists->slots);
+    }
+    lists->vertices[vertex] = (qof_standing){0};
+    for (size_t i = 0; i < lists->quads; i++)
+        lists->slots[vertex * lists->quads + i] = (qof_quad){0} + QOF_UNLISTED;
+}
+
+void qof_lists_append(qof_lists *lists, unsigned member, qof_vertex vertex) {
+    qof_list *list = &lists->of[member];
+    qof_standing *listed = &lists->vertices[vertex];
+    QOF_ASSERT(!(listed->holders & qof_only(member)) && list->count < QOF_UNLISTED);
+    listed->holders |= qof_only(member);
+    listed->behind |= qof_only(member);
+    set_slot(lists, vertex, member, list->count);
+    QOF_MAKE_ROOM(*list);
+    list->items[list->count++] = (struct qof_list_slot){list->listed++, vertex};
+}
+
+static void close_gaps(qof_lists *lists, unsigned member) {
+    qof_list *list = &lists->of[member];
+    size_t kept = 0;
+    size_t cursor = 0;
+    size_t cut = 0;
+    for (size_t slot = 0; slot < list->count; slot++) {
+        if (list->items[slot].vertex == QOF_NO_VERTEX)
+            continue;
+        cursor += slot < list->cursor;
+        cut += slot < list->cut;
+        set_slot(lists, list->items[slot].vertex, member, kept);
+        list->items[kept++] = list->items[slot];
+    }
+    list->count = kept;
+    list->gaps = 0;
+    list->cursor = cursor;
+    list->cut = cut;
+}
+
+void qof_lists_remove(qof_lists *lists, qof_vertex vertex) {
+    qof_window_hide(lists, vertex);
+    QOF_EACH_MEMBER (member, lists->vertices[vertex].holders) {
+        qof_list *list = &lists->of[member];
+        list->items[qof_lists_slot(lists, vertex, member)].vertex = QOF_NO_VERTEX;
+        if (2 * ++list->gaps > list->count + SPARE_GAPS)
+            close_gaps(lists, member);
+    }
+}
+
+/* Moves one cursor past its next vertex, if there is one. */
+static void pass_next(qof_lists *lists, unsigned member) {
+    qof_list *list = &lists->of[member];
+    while (list->cursor < list->count) {
+        qof_vertex vertex = list->items[list->cursor++].vertex;
+        if (vertex == QOF_NO_VERTEX)
+            continue;
+        qof_standing *listed = &lists->vertices[vertex];
+        listed->behind &= ~qof_only(member);
+        if (++listed->passes == lists->admit_at && !listed->hidden)
+            qof_vertices_push(&lists->window, vertex);
+        return;
+    }
+}
+
+void qof_window_step(qof_lists *lists) {
+    for (unsigned member = 0; member < lists->n; member++)
+        pass_next(lists, member);
+}
+
+/* Once veto + admit_at - 1 cursors have passed b, at least `veto` of their lists have b ahead of any vertex
+ * outside the window. The cursors move in step, so that the lists which have b nearest are the ones used. */
+bool qof_window_reach(qof_lists *lists, qof_vertex vertex) {
+    const qof_standing *listed = &lists->vertices[vertex];
+    unsigned needed = lists->veto + lists->admit_at - 1;
+    if (listed->passes >= needed)
+        return false;
+    while (listed->passes < needed) {
+        QOF_ASSERT(listed->behind);
+        QOF_EACH_MEMBER (member, listed->behind)
+            pass_next(lists, member);
+    }
+    return true;
+}
+
+/* Where a cursor has passed all that its list has ahead of the vertex. */
+static size_t surrounding_cursor(const qof_lists *lists, qof_vertex vertex, unsigned member) {
+    size_t slot = (size_t)qof_lists_slot(lists, vertex, member);
+    return QOF_MAX(lists->of[member].cursor, QOF_MIN(slot + 1, lists->of[member].count));
+}
+
+/* Afterwards, fewer than admit_at <= veto lists have anything from outside the window ahead of the vertex. */
+void qof_window_surround(qof_lists *lists, qof_vertex vertex) {
+    for (unsigned member = 0; member < lists->n; member++) {
+        size_t until = surrounding_cursor(lists, vertex, member);
+        while (lists->of[member].cursor < until)
+            pass_next(lists, member);
+    }
+}
+
+size_t qof_window_price(const qof_lists *lists, qof_vertex vertex) {
+    size_t price = 0;
+    for (unsigned member = 0; member < lists->n; member++)
+        price += surrounding_cursor(lists, vertex, member) - lists->of[member].cursor;
+    return price;
+}
+
+void qof_window_hide(qof_lists *lists, qof_vertex vertex) {
+    qof_standing *listed = &lists->vertices[vertex];
+    if (!listed->hidden && listed->passes >= lists->admit_at) {
+        qof_vertex *at = lists->window.items;
+        while (*at != vertex)
+            at++;
+        lists->window.count--;
+        memmove(at, at + 1, (size_t)(lists->window.items + lists->window.count - at) * sizeof *at);
+    }
+    listed->hidden = true;
+}
+
+void qof_window_show(qof_lists *lists, qof_vertex vertex) {
+    qof_standing *listed = &lists->vertices[vertex];
+    if (listed->hidden && listed->passes >= lists->admit_at)
+        qof_vertices_push(&lists->window, vertex);
+    listed->hidden = false;
+}
+
+void qof_window_rewind(qof_lists *lists) {
+    for (qof_list *list = lists->of; list < lists->of + lists->n; list++) {
+        while (list->cursor) {
+            qof_vertex vertex = list->items[--list->cursor].vertex;
+            if (vertex == QOF_NO_VERTEX)
+                continue;
+            lists->vertices[vertex].behind = lists->vertices[vertex].holders;
+            lists->vertices[vertex].passes = 0;
+        }
+    }
+    lists->window.count = 0;
+}
+
+size_t qof_window_depth(const qof_lists *lists) {
+    size_t depth = 0;
+    for (unsigned member = 0; member < lists->n; member++)
+        depth += lists->of[member].cursor;
+    return depth;
+}

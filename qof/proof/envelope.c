@@ -1,0 +1,117 @@
+#include "qof/proof/envelope.h"
+
+#include "qof/proof/outline.h"
+
+/* A Cosmos SDK TxRaw with no body and an empty fee, up to the length of its only signature. The SDK can
+ * parse that, which its queries need, but would never admit it. */
+static const uint8_t frame[] = {0x12, 0x02, 0x12, 0x00, 0x1a};
+static const uint8_t magic[] = {'q', 'o', 'f'};
+
+/* Reads up to the outline, and yields the length that the frame claims. */
+static bool read_frame(qof_reader *reader, uint64_t *len) {
+    if (!qof_bytes_equal(qof_read_bytes(reader, sizeof frame), QOF_BYTES_OF(frame)))
+        return false;
+    *len = qof_read_varint(reader);
+    return qof_bytes_equal(qof_read_bytes(reader, sizeof magic), QOF_BYTES_OF(magic));
+}
+
+static size_t framed_size(size_t outline_size) {
+    size_t len = sizeof magic + outline_size;
+    return sizeof frame + qof_varint_size(len) + len;
+}
+
+bool qof_is_envelope(qof_bytes tx) {
+    uint64_t len;
+    return read_frame(&(qof_reader){.rest = tx}, &len);
+}
+
+void qof_envelope_encode(const qof_committee *committee, const qof_stretch *stretch, qof_buf *out) {
+    qof_buf_put(out, QOF_BYTES_OF(frame));
+    qof_buf_put_varint(out, sizeof magic + qof_outline_size(committee, stretch));
+    qof_buf_put(out, QOF_BYTES_OF(magic));
+    qof_outline_encode(committee, stretch, out);
+}
+
+bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, size_t tx_count,
+                         qof_stretch *stretch, qof_error *error) {
+    qof_reader reader = {.rest = tx_count ? txs[0] : (qof_bytes){0}};
+    uint64_t len;
+    *stretch = (qof_stretch){0};
+    if (!read_frame(&reader, &len))
+        return qof_fail(error, QOF_MALFORMED, "the block does not begin with an envelope");
+    if (len != sizeof magic + reader.rest.len || framed_size(reader.rest.len) != txs[0].len)
+        return qof_fail(error, QOF_MALFORMED, "the envelope: its frame gives the wrong length");
+    return qof_outline_decode(committee, reader.rest, txs + 1, tx_count - 1, stretch, error) ||
+           qof_explain(error, "the envelope");
+}
+
+size_t qof_block_cost(size_t len) {
+    return 1 + qof_varint_size(len) + len;
+}
+
+static size_t envelope_cost(size_t outline_size) {
+    return qof_block_cost(framed_size(outline_size));
+}
+
+size_t qof_envelope_max_cost(const qof_committee *committee) {
+    return envelope_cost(qof_outline_max_size(committee));
+}
+
+static size_t block_size(const qof_committee *committee, const qof_stretch *stretch, size_t spare) {
+    size_t size = envelope_cost(qof_outline_size(committee, stretch) + spare);
+    for (size_t i = 0; i < stretch->count; i++)
+        size += stretch->entries[i].tx ? qof_block_cost(stretch->entries[i].size) : 0;
+    return size;
+}
+
+size_t qof_block_size(const qof_committee *committee, const qof_stretch *stretch) {
+    return block_size(committee, stretch, 0);
+}
+
+/* The longest prefix that would fit with no tail, and `spare` more bytes in its envelope. */
+static size_t fit_without_tail(const qof_committee *committee, const qof_stretch *stretch, size_t spare,
+                               size_t max_bytes) {
+    qof_stretch prefix = *stretch;
+    size_t fits = 0;
+    prefix.tail = 0;
+    for (size_t most = stretch->count; fits < most;) {
+        prefix.count = most - (most - fits) / 2;
+        if (block_size(committee, &prefix, spare) <= max_bytes)
+            fits = prefix.count;
+        else
+            most = prefix.count - 1;
+    }
+    return fits;
+}
+
+/* The longest prefix that fits under the stretch's own certificate, or 0. An entry that moves to the tail
+ * saves something only if it is larger than its id, so the size may rise as well as fall. */
+static size_t fit_with_tail(const qof_committee *committee, const qof_stretch *stretch, size_t max_bytes) {
+    qof_stretch prefix = *stretch;
+    size_t size = qof_block_size(committee, stretch);
+    /* A move changes the size by the difference of the two costs, give or take the length of some varints. */
+    const size_t varints = 16;
+    while (prefix.count > 1 && prefix.tail + 1 < committee->certify_every) {
+        const qof_entry *moved = &prefix.entries[--prefix.count];
+        prefix.tail++;
+        size = moved->tx ? size + qof_outline_id_size(moved) - qof_block_cost(moved->size)
+                         : size - qof_varint_size(prefix.count);
+        if (size - QOF_MIN(size, varints) <= max_bytes && qof_block_size(committee, &prefix) <= max_bytes)
+            return prefix.count;
+    }
+    return 0;
+}
+
+size_t qof_block_fit(const qof_committee *committee, const qof_stretch *stretch, size_t max_bytes) {
+    if (stretch->count == 0 || qof_block_size(committee, stretch) <= max_bytes)
+        return stretch->count;
+    size_t at_best = fit_without_tail(committee, stretch, 0, max_bytes);
+    if (at_best < stretch->count)
+        return at_best;
+    size_t here = fit_with_tail(committee, stretch, max_bytes);
+    size_t anywhere = fit_without_tail(committee, stretch, qof_outline_max_tail_size(committee), max_bytes);
+    /* At a multiple of K there is a certificate, and so no tail. */
+    size_t past_multiple = (stretch->start + stretch->count - 1) % committee->certify_every + 1;
+    size_t count = QOF_MAX(QOF_MAX(here, anywhere), stretch->count - QOF_MIN(stretch->count, past_multiple));
+    return count == 0 && stretch->count > 1 ? 1 : count;
+}

@@ -1,0 +1,20 @@
+/* The outline of a stretch: all of it but the transactions. Envelopes and packed stretches both hold one. */
+#ifndef QOF_PROOF_OUTLINE_H
+#define QOF_PROOF_OUTLINE_H
+
+#include "qof/proof/stretch.h"
+
+void qof_outline_encode(const qof_committee *committee, const qof_stretch *stretch, qof_buf *out);
+size_t qof_outline_size(const qof_committee *committee, const qof_stretch *stretch);
+/* The most that an outline takes whose stretch has one entry. */
+size_t qof_outline_max_size(const qof_committee *committee);
+/* The most that a tail can add to an outline. */
+size_t qof_outline_max_tail_size(const qof_committee *committee);
+/* What an entry takes of the outline for being in the tail, leaving its set aside. */
+size_t qof_outline_id_size(const qof_entry *entry);
+
+/* Joins an outline with the transactions that it leaves out. On failure the stretch is left empty. */
+bool qof_outline_decode(const qof_committee *committee, qof_bytes outline, const qof_bytes *txs,
+                        size_t tx_count, qof_stretch *stretch, qof_error *error);
+
+#endif

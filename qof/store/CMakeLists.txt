@@ -1,0 +1,1 @@
+qof_library(qof_store qof_os qof_host)
