@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(qof VERSION 0.1.0 DESCRIPTION "Fair transaction ordering for CometBFT chains" LANGUAGES C)
+project(qof VERSION 0.2.0 DESCRIPTION "Fair transaction ordering for CometBFT chains" LANGUAGES C)
 
 option(QOF_TESTS "Build the tests and the simulator (needs cmocka)" OFF)
 option(QOF_BENCH "Build the benchmark programs" OFF)

@@ -107,7 +107,7 @@ static bool check_fits_home(const qof_home *home, const qof_committee *committee
     free(old);
     return !differs || qof_fail(error, QOF_MALFORMED,
                                 "%s has run with another committee: its names and addresses may change, but "
-                                "other keys or numbers need a new home",
+                                "other keys, numbers or another version need a new home",
                                 home->path);
 }
 
@@ -123,16 +123,35 @@ static bool check_replaceable(const char *path, qof_error *error) {
                           "%s exists and is not a committee file, so it is not overwritten", path);
 }
 
-static bool write_committee(const cmd_args *args, const qof_committee *committee, qof_error *error) {
+/* Building the file at `path` again, as for a new address, must give the same committee under any release. So
+ * if it differs from `committee` in nothing that is signed but its version, that version is kept. */
+static void keep_version(const char *path, qof_committee *committee) {
+    qof_committee *old = QOF_NEW(qof_committee), *rebuilt = QOF_NEW(qof_committee);
+    qof_error unread;
+    if (qof_committee_load(old, path, &unread)) {
+        *rebuilt = *committee;
+        rebuilt->version = old->version;
+        if (qof_committee_seal(rebuilt, &unread) && qof_hash_equal(&rebuilt->fingerprint, &old->fingerprint))
+            *committee = *rebuilt;
+    }
+    free(rebuilt);
+    free(old);
+}
+
+static bool write_committee(const cmd_args *args, qof_committee *committee, qof_error *error) {
     qof_home home;
     qof_buf text = {0};
     const char *out = cmd_text(args, "out");
     cmd_home(args, &home);
+    const char *path = out ? out : home.committee;
+    struct stat status;
+    if (!cmd_has(args, "version") && stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        keep_version(path, committee);
     qof_committee_print(committee, &text);
     bool ok = (out ? check_replaceable(out, error) : check_fits_home(&home, committee, error)) &&
-              qof_file_replace(out ? out : home.committee, qof_buf_bytes(&text), 0644, error);
+              qof_file_replace(path, qof_buf_bytes(&text), 0644, error);
     if (ok)
-        printf("Wrote %s.\n", out ? out : home.committee);
+        printf("Wrote %s.\n", path);
     qof_buf_free(&text);
     qof_home_free(&home);
     return ok;

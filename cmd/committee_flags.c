@@ -21,6 +21,9 @@ const cmd_flag cmd_committee_flags[] = {
      .help = "The most log entries between two certificates. Default: 128."},
     {.name = "max-tx-bytes", .value = "N", .help = "The largest transaction. Default: 1048576."},
     {.name = "start-height", .value = "N", .help = "The first block that is ordered fairly. Default: 1."},
+    {.name = "version",
+     .value = "N",
+     .help = "The version of the committee's rules. Members on release 0.1 need 1. Default: 2."},
     {0},
 };
 
@@ -43,6 +46,8 @@ bool cmd_new_committee(const cmd_args *args, unsigned n, qof_committee *committe
     qof_committee_init(committee, n);
     snprintf(committee->chain_id, sizeof committee->chain_id, "qof-local");
     return cmd_copy_text(args, "chain-id", committee->chain_id, sizeof committee->chain_id) &&
+           read_u32(args, "version", QOF_FIRST_COMMITTEE_VERSION, QOF_COMMITTEE_VERSION,
+                    &committee->version) &&
            read_u32(args, "f", 0, (n - 1) / 3, &committee->f) &&
            read_u32(args, "kappa", 0, n - 3 * committee->f - 1, &committee->kappa) &&
            read_u32(args, "window", QOF_MIN_WINDOW, (uint64_t)QOF_MAX_WINDOW, &committee->window) &&
@@ -54,9 +59,9 @@ bool cmd_new_committee(const cmd_args *args, unsigned n, qof_committee *committe
 void cmd_print_committee(const qof_committee *committee, bool in_full) {
     if (in_full) {
         printf("chain %s, from height %" PRIu64
-               ": n %u, f %u, kappa %u, window %u, certify_every %u, max_tx_bytes %u\n",
+               ": n %u, f %u, kappa %u, window %u, certify_every %u, max_tx_bytes %u, version %u\n",
                committee->chain_id, committee->start_height, committee->n, committee->f, committee->kappa,
-               committee->window, committee->certify_every, committee->max_tx_bytes);
+               committee->window, committee->certify_every, committee->max_tx_bytes, committee->version);
         for (unsigned i = 0; i < committee->n; i++) {
             char key[2 * sizeof(qof_public_key) + 1];
             qof_hex_encode(key, QOF_BYTES_OF(committee->members[i].key));

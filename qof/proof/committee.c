@@ -4,6 +4,7 @@
 
 void qof_committee_init(qof_committee *committee, unsigned n) {
     *committee = (qof_committee){
+        .version = QOF_COMMITTEE_VERSION,
         .n = n,
         .f = n ? (n - 1) / 3 : 0,
         .window = 256 * 1024,
@@ -27,7 +28,8 @@ static bool check_numbers(const qof_committee *c, qof_error *error) {
         return qof_explain(error, "%u members must be more than 3f", c->n);
     if (!in_range("kappa", c->kappa, 0, c->n - 3 * c->f - 1, error))
         return qof_explain(error, "from kappa = n - 3f on, the faulty members alone could reorder a pair");
-    return in_range("epoch", c->epoch, 0, 0, error) &&
+    return in_range("version", c->version, QOF_FIRST_COMMITTEE_VERSION, QOF_COMMITTEE_VERSION, error) &&
+           in_range("epoch", c->epoch, 0, 0, error) &&
            in_range("window", c->window, QOF_MIN_WINDOW, (uint64_t)QOF_MAX_WINDOW, error) &&
            in_range("certify_every", c->certify_every, 1, QOF_MAX_CERTIFY_EVERY, error) &&
            in_range("max_tx_bytes", c->max_tx_bytes, 1, QOF_MAX_TX_BYTES, error) &&
@@ -39,7 +41,7 @@ static qof_hash fingerprint(const qof_committee *c) {
     const uint64_t numbers[] = {c->epoch,        c->n,           c->f, c->kappa, c->window, c->certify_every,
                                 c->max_tx_bytes, c->start_height};
     qof_buf text = {0};
-    qof_buf_put(&text, qof_bytes_of_text("qof committee 1"));
+    qof_buf_printf(&text, "qof committee %u", c->version);
     qof_buf_put_u8(&text, (uint8_t)strlen(c->chain_id));
     qof_buf_put(&text, qof_bytes_of_text(c->chain_id));
     for (size_t i = 0; i < QOF_COUNT(numbers); i++)

@@ -44,7 +44,14 @@ typedef struct qof_member {
     char stream[QOF_MAX_ADDRESS + 1]; /* where clients and followers reach it; may be empty */
 } qof_member;
 
+/* The rules that a committee's members, and the validators of its chain, must agree on. The version is part
+ * of the fingerprint, so a committee keeps its rules for life. docs/upgrading.md has what each one changes.
+ */
+#define QOF_FIRST_COMMITTEE_VERSION 1
+#define QOF_COMMITTEE_VERSION 2
+
 typedef struct qof_committee {
+    unsigned version;
     char chain_id[QOF_MAX_NAME + 1];
     uint64_t epoch;
     unsigned n, f, kappa;

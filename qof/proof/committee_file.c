@@ -8,8 +8,6 @@
 #include "qof/base/json_fields.h"
 #include "qof/base/text.h"
 
-#define FILE_VERSION 1
-
 static const char *const committee_keys[] = {
     "version",       "chain_id",     "epoch",        "f",       "kappa", "window",
     "certify_every", "max_tx_bytes", "start_height", "members", NULL};
@@ -121,25 +119,25 @@ static bool read_u32(json_t *root, const char *key, uint32_t *value, qof_error *
 }
 
 /* The version comes first, since a later one may have keys that are unknown here. */
-static bool check_version(json_t *root, qof_error *error) {
-    uint64_t version = FILE_VERSION;
+static bool read_version(qof_committee *committee, json_t *root, qof_error *error) {
+    uint64_t version = QOF_COMMITTEE_VERSION;
     if (json_object_get(root, "version") && !qof_field_number(root, "version", &version, error))
         return false;
-    if (version != FILE_VERSION)
+    if (version < QOF_FIRST_COMMITTEE_VERSION || version > QOF_COMMITTEE_VERSION)
         return qof_fail(error, QOF_UNSUPPORTED,
-                        "it has version %" PRIu64 ", and this release reads version %d", version,
-                        FILE_VERSION);
+                        "it has version %" PRIu64 ", and this release reads versions %d to %d", version,
+                        QOF_FIRST_COMMITTEE_VERSION, QOF_COMMITTEE_VERSION);
     if (json_object_get(root, "key") && !json_object_get(root, "members"))
         return qof_fail(error, QOF_MALFORMED,
                         "it is one member's entry: `qofd committee build` makes a committee of those");
     return qof_fields_check(root, committee_keys, error) &&
-           qof_field_number(root, "version", &version, error);
+           read_u32(root, "version", &committee->version, error);
 }
 
 /* No number has a default: one that changed between releases would change the fingerprint. */
 static bool read_committee(qof_committee *c, json_t *root, qof_error *error) {
     qof_committee_init(c, 0);
-    return check_version(root, error) &&
+    return read_version(c, root, error) &&
            qof_field_text(root, "chain_id", c->chain_id, sizeof c->chain_id, error) &&
            qof_field_number(root, "epoch", &c->epoch, error) && read_u32(root, "f", &c->f, error) &&
            read_u32(root, "kappa", &c->kappa, error) && read_u32(root, "window", &c->window, error) &&
@@ -208,11 +206,11 @@ void qof_committee_print(const qof_committee *committee, qof_buf *out) {
     json_t *members = json_array();
     for (unsigned i = 0; i < committee->n; i++)
         json_array_append_new(members, member_json(&committee->members[i]));
-    print_and_release(json_pack("{s:i, s:s, s:I, s:I, s:I, s:I, s:I, s:I, s:I, s:o}", "version", FILE_VERSION,
-                                "chain_id", committee->chain_id, "epoch", (json_int_t)committee->epoch, "f",
-                                (json_int_t)committee->f, "kappa", (json_int_t)committee->kappa, "window",
-                                (json_int_t)committee->window, "certify_every",
-                                (json_int_t)committee->certify_every, "max_tx_bytes",
+    print_and_release(json_pack("{s:i, s:s, s:I, s:I, s:I, s:I, s:I, s:I, s:I, s:o}", "version",
+                                (int)committee->version, "chain_id", committee->chain_id, "epoch",
+                                (json_int_t)committee->epoch, "f", (json_int_t)committee->f, "kappa",
+                                (json_int_t)committee->kappa, "window", (json_int_t)committee->window,
+                                "certify_every", (json_int_t)committee->certify_every, "max_tx_bytes",
                                 (json_int_t)committee->max_tx_bytes, "start_height",
                                 (json_int_t)committee->start_height, "members", members),
                       out);

@@ -179,7 +179,7 @@ def test_build_refuses_wrong_entries_and_overwrites_only_a_committee(qofd, tmp_p
         ('"f": 0', '"f": 4294967296', "too large"),
         ('"f": 0', '"f": 0.5', "whole number"),
         ('"f": 0,', "", '"f" is missing'),
-        ('"version": 1', '"version": 2, "new": 1', "version 2"),
+        ('"version": 2', '"version": 3, "new": 1', "version 3"),
         ("127.0.0.1:26670", "0.0.0.0:26670", "nobody can connect"),
         ('"zoë"', "“zoë”", "straight double quotes"),
         ("  ]", "  ],", "remove the comma"),

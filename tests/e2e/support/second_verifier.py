@@ -132,7 +132,11 @@ def read_committee(file: Any) -> Committee:
     keys = sorted(hex_bytes(member, "key", 32) for member in field(file, "members", list))
     require(len(set(keys)) == len(keys), "two members have one key")
     numbers = [number(file, "epoch"), len(keys), *(number(file, name) for name in FINGERPRINTED_NUMBERS)]
-    fingerprint = sha256(b"qof committee 1", bytes([len(chain_id)]), chain_id, *map(u64, numbers), *keys)
+    version = number(file, "version")
+    require(version in (1, 2), "the committee's version is not 1 or 2")
+    fingerprint = sha256(
+        b"qof committee %d" % version, bytes([len(chain_id)]), chain_id, *map(u64, numbers), *keys
+    )
     return Committee(
         fingerprint, keys, file["f"], file["certify_every"], file["max_tx_bytes"], file["start_height"]
     )

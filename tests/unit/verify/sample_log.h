@@ -22,6 +22,7 @@ static inline int sample_by_public_key(const void *a, const void *b) {
 static inline sample_log *sample_new(const char *chain_id, unsigned n, uint32_t certify_every) {
     sample_log *log = QOF_NEW(sample_log);
     qof_committee_init(&log->committee, n);
+    log->committee.version = QOF_FIRST_COMMITTEE_VERSION; /* that of the published vectors */
     snprintf(log->committee.chain_id, sizeof log->committee.chain_id, "%s", chain_id);
     log->committee.window = 262144;
     log->committee.max_tx_bytes = QOF_MIB;
