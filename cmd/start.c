@@ -51,7 +51,7 @@ static bool read_home(daemon_parts *d, qof_error *error) {
 static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events) {
     (void)events;
     const daemon_parts *d = watcher->data;
-    qof_log(d->logger, QOF_LOG_INFO, "stopping on %s", watcher->signum == SIGTERM ? "SIGTERM" : "SIGINT");
+    qof_diag(d->logger, QOF_DIAG_INFO, "stopping on %s", watcher->signum == SIGTERM ? "SIGTERM" : "SIGINT");
     ev_break(loop, EVBREAK_ALL);
 }
 
@@ -139,15 +139,15 @@ static bool open_service(daemon_parts *d, qof_error *error) {
 static void announce(const daemon_parts *d) {
     const qof_committee *committee = &d->committee;
     if (is_member(d))
-        qof_log(d->logger, QOF_LOG_INFO, "started as member %u (%s) of the %u of %s, fingerprint %s",
-                d->member, committee->members[d->member].name, committee->n, committee->chain_id,
-                qof_hash_hex(&committee->fingerprint).text);
+        qof_diag(d->logger, QOF_DIAG_INFO, "started as member %u (%s) of the %u of %s, fingerprint %s",
+                 d->member, committee->members[d->member].name, committee->n, committee->chain_id,
+                 qof_hash_hex(&committee->fingerprint).text);
     else if (is_fair(d))
-        qof_log(d->logger, QOF_LOG_INFO, "started as a follower of %s, fingerprint %s", committee->chain_id,
-                qof_hash_hex(&committee->fingerprint).text);
+        qof_diag(d->logger, QOF_DIAG_INFO, "started as a follower of %s, fingerprint %s", committee->chain_id,
+                 qof_hash_hex(&committee->fingerprint).text);
     else
-        qof_log(d->logger, QOF_LOG_INFO,
-                "started with --order default: the order is CometBFT's, and not fair");
+        qof_diag(d->logger, QOF_DIAG_INFO,
+                 "started with --order default: the order is CometBFT's, and not fair");
 }
 
 static bool serve(daemon_parts *d, qof_error *error) {
@@ -182,7 +182,7 @@ static int run_daemon(daemon_parts *d) {
     d->logger = qof_logger_open(STDERR_FILENO, d->settings.log_level, d->settings.log_format);
     if (serve(d, &error))
         return CMD_DONE;
-    qof_log(d->logger, QOF_LOG_ERROR, "%s", error.message);
+    qof_diag(d->logger, QOF_DIAG_ERROR, "%s", error.message);
     return CMD_FAILED;
 }
 

@@ -148,7 +148,7 @@ static void add_lane(abci_client *client, int fd) {
 static void dial_later(abci_client *client, const qof_error *cause) {
     const abci_proxy_config *config = &client->proxy->config;
     if (qof_now() >= client->remind_at) {
-        qof_log(config->logger, QOF_LOG_WARN, "waiting for the app at %s: %s", config->app, cause->message);
+        qof_diag(config->logger, QOF_DIAG_WARN, "waiting for the app at %s: %s", config->app, cause->message);
         client->remind_at = qof_now() + REMINDER;
     }
     ev_timer_set(&client->redial, qof_seconds(DIAL_PAUSE), 0);
@@ -168,7 +168,7 @@ static void on_dialed(void *context, int fd, const qof_error *error) {
         abci_client_start(client);
         return;
     }
-    qof_log(proxy->config.logger, QOF_LOG_INFO, "connected to the app at %s", proxy->config.app);
+    qof_diag(proxy->config.logger, QOF_DIAG_INFO, "connected to the app at %s", proxy->config.app);
     abci_guard_meet(proxy->guard, proxy->config.app, fd);
     abci_server_wake(proxy->server);
 }

@@ -69,10 +69,10 @@ static void finalize_ordered(abci_proxy *proxy, const abci_message *request) {
         after->validators = votes;
     abci_block_read(&proxy->block, &proxy->rules, request->body, ABCI_BLOCK_TXS);
     if (proxy->block.unfair)
-        qof_log(proxy->config.logger, QOF_LOG_ERROR,
-                "height %" PRIu64 ": the validators finalized a block that is not fair, so none of it runs: "
-                "%s; check that every node has the same committee.json",
-                after->height, proxy->block.cause.message);
+        qof_diag(proxy->config.logger, QOF_DIAG_ERROR,
+                 "height %" PRIu64 ": the validators finalized a block that is not fair, so none of it runs: "
+                 "%s; check that every node has the same committee.json",
+                 after->height, proxy->block.cause.message);
     abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block.stretch, on_finalized);
 }
 
@@ -160,8 +160,8 @@ void abci_close_block(abci_proxy *proxy) {
         report_outcomes(proxy);
         remember_successes(proxy);
         if (!open->ordered && abci_is_ordering(proxy))
-            qof_log(proxy->config.logger, QOF_LOG_INFO,
-                    "blocks are ordered fairly from height %" PRIu64 " on", open->after.height + 1);
+            qof_diag(proxy->config.logger, QOF_DIAG_INFO,
+                     "blocks are ordered fairly from height %" PRIu64 " on", open->after.height + 1);
     }
     if (proxy->config.fair)
         abci_pool_resume(proxy->pool, open->outcomes.count == 0);

@@ -66,7 +66,7 @@ void abci_start(abci_proxy *proxy, abci_call *call, const abci_message *request)
     bool admits = request->method == ABCI_CHECK_TX || request->method == ABCI_INSERT_TX;
     qof_error error;
     if (!is_for_next_block(proxy, request, &error)) {
-        qof_log(proxy->config.logger, QOF_LOG_ERROR, "refused a request: %s", error.message);
+        qof_diag(proxy->config.logger, QOF_DIAG_ERROR, "refused a request: %s", error.message);
         abci_answer_exception(call, error.message);
     } else if (methods[request->method].handle) {
         proxy->turn = call;

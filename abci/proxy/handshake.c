@@ -28,14 +28,15 @@ static void on_fetched(void *context, qof_bytes bytes) {
         abci_stop(proxy, &error);
         return;
     }
-    qof_log(proxy->config.logger, QOF_LOG_INFO, "the members place height %" PRIu64 " at position %" PRIu64,
-            state.height, state.position);
+    qof_diag(proxy->config.logger, QOF_DIAG_INFO, "the members place height %" PRIu64 " at position %" PRIu64,
+             state.height, state.position);
     adopt(proxy, &state);
 }
 
 static void ask_members(abci_proxy *proxy, uint64_t height) {
-    qof_log(proxy->config.logger, QOF_LOG_INFO,
-            "the app is at height %" PRIu64 ", which this node did not finalize; asking the members", height);
+    qof_diag(proxy->config.logger, QOF_DIAG_INFO,
+             "the app is at height %" PRIu64 ", which this node did not finalize; asking the members",
+             height);
     proxy->rules.state = (abci_chain_state){.height = height};
     proxy->knowledge = ABCI_STATE_ASKED;
     qof_node_fetch_chain_state(proxy->node, height, on_fetched, proxy);
@@ -92,7 +93,7 @@ void abci_on_info(abci_proxy *proxy, const abci_message *request) {
         abci_client_forward(proxy->client, request, on_info_response);
         return;
     }
-    qof_log(proxy->config.logger, QOF_LOG_ERROR, "refused the handshake: %s", error.message);
+    qof_diag(proxy->config.logger, QOF_DIAG_ERROR, "refused the handshake: %s", error.message);
     abci_answer_exception(abci_end_turn(proxy), error.message);
 }
 
@@ -112,8 +113,8 @@ static void on_init_chain_response(abci_proxy *proxy, void *context, const abci_
 static void read_genesis(abci_proxy *proxy, qof_bytes request) {
     const char *chain_id = proxy->config.committee->chain_id;
     if (!qof_bytes_equal(abci_get_bytes(request, ABCI_INIT_CHAIN_ID), qof_bytes_of_text(chain_id)))
-        qof_log(proxy->config.logger, QOF_LOG_WARN,
-                "the genesis has another chain_id than the committee's, %s", chain_id);
+        qof_diag(proxy->config.logger, QOF_DIAG_WARN,
+                 "the genesis has another chain_id than the committee's, %s", chain_id);
     proxy->genesis = (abci_chain_state){
         .height = QOF_MAX(abci_get_number(request, ABCI_INIT_HEIGHT), 1) - 1,
         .validators = abci_count_bytes(request, ABCI_INIT_VALIDATORS),

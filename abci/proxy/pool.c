@@ -280,8 +280,8 @@ void abci_pool_ask(abci_pool *pool, const abci_asker *asker, const abci_candidat
 void abci_pool_judge(abci_pool *pool, const qof_hash *id, qof_bytes tx) {
     qof_node *node = pool->proxy->node;
     if (holds_over(pool, 2) && node && !abci_pool_has(pool, id)) {
-        qof_log(pool->proxy->config.logger, QOF_LOG_WARN,
-                "refusing relayed transactions unseen: the app is %zu behind", pool->by_id.count);
+        qof_diag(pool->proxy->config.logger, QOF_DIAG_WARN,
+                 "refusing relayed transactions unseen: the app is %zu behind", pool->by_id.count);
         qof_node_verdict(node, id, false);
         return;
     }

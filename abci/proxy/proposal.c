@@ -23,7 +23,7 @@ static uint64_t next_height(const abci_proxy *proxy) {
 static void report_misfit(abci_proxy *proxy, const char *what) {
     proxy->misfit = what;
     proxy->misfit_height = next_height(proxy);
-    qof_log(proxy->config.logger, QOF_LOG_ERROR, "height %" PRIu64 ": %s", next_height(proxy), what);
+    qof_diag(proxy->config.logger, QOF_DIAG_ERROR, "height %" PRIu64 ": %s", next_height(proxy), what);
 }
 
 /* ---- PrepareProposal */
@@ -75,8 +75,8 @@ void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
     qof_stretch stretch;
     qof_error error;
     if (!abci_propose(&proxy->rules, &(abci_log){proxy->node, read_log}, max_tx_bytes, &stretch, &error)) {
-        qof_log(proxy->config.logger, QOF_LOG_WARN, "height %" PRIu64 ": proposing an empty block: %s",
-                next_height(proxy), error.message);
+        qof_diag(proxy->config.logger, QOF_DIAG_WARN, "height %" PRIu64 ": proposing an empty block: %s",
+                 next_height(proxy), error.message);
         qof_stretch_free(&stretch);
     }
     put_proposal(&proxy->waiting, proxy->config.committee, &stretch);
@@ -113,8 +113,8 @@ void abci_on_process_proposal(abci_proxy *proxy, const abci_message *request) {
         abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block.stretch, on_processed);
         return;
     }
-    qof_log(proxy->config.logger, QOF_LOG_WARN, "height %" PRIu64 ": rejected a proposal: %s",
-            next_height(proxy), error.message);
+    qof_diag(proxy->config.logger, QOF_DIAG_WARN, "height %" PRIu64 ": rejected a proposal: %s",
+             next_height(proxy), error.message);
     vote(proxy, ABCI__VERDICT__STATUS__REJECT);
 }
 

@@ -118,9 +118,9 @@ static void on_closed(void *context, const qof_error *cause) {
     connection *c = context;
     qof_logger *logger = c->server->proxy->config.logger;
     if (cause->code != QOF_OK && cause->code != QOF_SYSTEM)
-        qof_log(logger, QOF_LOG_WARN, "closed an ABCI connection: %s", cause->message);
+        qof_diag(logger, QOF_DIAG_WARN, "closed an ABCI connection: %s", cause->message);
     else if (c->commits)
-        qof_log(logger, QOF_LOG_WARN, "CometBFT is gone: %s", cause->message);
+        qof_diag(logger, QOF_DIAG_WARN, "CometBFT is gone: %s", cause->message);
     c->conn = NULL;
     c->server->connected--;
     free_if_done(c);
@@ -180,8 +180,9 @@ static void on_drained(void *context) {
 static void on_accepted(void *context, int fd) {
     abci_server *server = context;
     if (server->connected == MAX_CONNECTIONS) {
-        qof_log(server->proxy->config.logger, QOF_LOG_WARN, "refused an ABCI connection from %s: %d are open",
-                qof_socket_peer(fd).text, MAX_CONNECTIONS);
+        qof_diag(server->proxy->config.logger, QOF_DIAG_WARN,
+                 "refused an ABCI connection from %s: %d are open", qof_socket_peer(fd).text,
+                 MAX_CONNECTIONS);
         close(fd);
         return;
     }

@@ -62,7 +62,7 @@ static void restore(qof_core *core, qof_bytes snapshot) {
     core->agreed = agreed;
     qof_log_jump(&core->log, &end);
     qof_pool_jump(&core->pool, txs);
-    qof_bcch_rebase(core->bcch, agreed.era, agreed.cut);
+    qof_bcch_rebase(core->bcch, agreed.rejoins, agreed.cut);
     qof_vbc_jump(core->vbc, &agreed.block);
     qof_pool_relist(&core->pool, 0, agreed.cut[core->io.me].sequence);
     qof_rounds_begin(core);

@@ -18,7 +18,7 @@ void qof_rounds_begin(qof_core *core) {
     for (unsigned i = 0; i < core->io.committee->n; i++)
         core->next_value.cut[i] = core->agreed.cut[i].sequence;
     start_interval(core);
-    qof_clocks_applied(core->clocks, core->agreed.era, core->agreed.cut);
+    qof_clocks_applied(core->clocks, core->agreed.rejoins, core->agreed.cut);
 }
 
 uint64_t qof_rounds_completed(const qof_core *core) {
@@ -33,7 +33,7 @@ static bool read_next_block(qof_core *core) {
         return false;
     if (bytes.len && !qof_value_read(&core->io, bytes, value))
         return qof_io_damaged(&core->io, "a decided value");
-    if (!bytes.len || value->era != core->agreed.era)
+    if (!bytes.len || value->rejoins != core->agreed.rejoins)
         *value = (qof_value){0};
     /* A leader may propose old clocks, so the cut is kept from falling here. */
     for (unsigned i = 0; i < core->io.committee->n; i++)
@@ -141,8 +141,8 @@ static void apply_rejoin(qof_core *core) {
         return;
     agreed->cut[value->member].incarnation = value->incarnation;
     agreed->nonces[value->member] = value->nonce;
-    agreed->era++;
-    qof_bcch_rebase(core->bcch, agreed->era, agreed->cut);
+    agreed->rejoins++;
+    qof_bcch_rebase(core->bcch, agreed->rejoins, agreed->cut);
     qof_io_report(&core->io, &(qof_event){.kind = QOF_EVENT_REJOINED, .member = value->member});
 }
 
@@ -150,7 +150,7 @@ static size_t order_round(qof_core *core) {
     size_t entries = cut_moves(core) ? apply_cut(core) : 0;
     apply_rejoin(core);
     core->agreed.block = core->next_block;
-    qof_clocks_applied(core->clocks, core->agreed.era, core->agreed.cut);
+    qof_clocks_applied(core->clocks, core->agreed.rejoins, core->agreed.cut);
     return entries;
 }
 

@@ -17,7 +17,7 @@ void qof_snapshot_save(const qof_core *core, qof_buf *out) {
     qof_buf_put_u64(out, agreed->block.height);
     qof_buf_put_u64(out, agreed->block.view);
     qof_buf_put(out, QOF_BYTES_OF(agreed->block.block));
-    qof_buf_put_u64(out, agreed->era);
+    qof_buf_put_u64(out, agreed->rejoins);
     for (unsigned i = 0; i < core->io.committee->n; i++) {
         qof_buf_put_u64(out, agreed->cut[i].sequence);
         qof_buf_put(out, QOF_BYTES_OF(agreed->cut[i].digest));
@@ -34,7 +34,7 @@ static bool load_agreed(const qof_io *io, qof_reader *reader, qof_agreed *agreed
     agreed->block.height = qof_read_u64(reader);
     agreed->block.view = qof_read_u64(reader);
     qof_read_into(reader, &agreed->block.block, sizeof(qof_hash));
-    agreed->era = qof_read_u64(reader);
+    agreed->rejoins = qof_read_u64(reader);
     for (unsigned i = 0; i < io->committee->n; i++) {
         agreed->cut[i].sequence = qof_read_u64(reader);
         qof_read_into(reader, &agreed->cut[i].digest, sizeof(qof_hash));

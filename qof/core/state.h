@@ -12,7 +12,7 @@
 /* With the transactions and the log's end, all that the decided blocks determine. */
 typedef struct qof_agreed {
     qof_decision block; /* the last that was applied */
-    uint64_t era;
+    uint64_t rejoins;
     qof_channel_cut cut[QOF_MAX_MEMBERS];
     qof_hash nonces[QOF_MAX_MEMBERS]; /* of each member's last request to rejoin */
 } qof_agreed;

@@ -69,8 +69,8 @@ qof_settings qof_default_settings(void) {
         .stream = "tcp://127.0.0.1:26673",
         .app = "kvstore",
         .order = QOF_ORDER_FAIR,
-        .log_level = QOF_LOG_INFO,
-        .log_format = QOF_LOG_PLAIN,
+        .log_level = QOF_DIAG_INFO,
+        .log_format = QOF_DIAG_PLAIN,
         .limits = qof_default_limits(),
     };
 }

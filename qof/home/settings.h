@@ -22,8 +22,8 @@ typedef struct qof_settings {
     char app[QOF_MAX_ADDRESS + 1]; /* "kvstore", "dex", "ledger" or an address */
     qof_order order;
     bool follower;
-    qof_log_level log_level;
-    qof_log_format log_format;
+    qof_diag_level log_level;
+    qof_diag_format log_format;
     qof_limits limits;
 } qof_settings;
 

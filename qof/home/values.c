@@ -51,8 +51,8 @@ static void print_address(const qof_setting *setting, const void *field, qof_buf
     qof_buf_printf(out, "%s", address[0] ? address : "none");
 }
 
-_Static_assert(sizeof(qof_order) == sizeof(unsigned) && sizeof(qof_log_level) == sizeof(unsigned) &&
-                   sizeof(qof_log_format) == sizeof(unsigned),
+_Static_assert(sizeof(qof_order) == sizeof(unsigned) && sizeof(qof_diag_level) == sizeof(unsigned) &&
+                   sizeof(qof_diag_format) == sizeof(unsigned),
                "a choice is stored as an unsigned");
 
 static bool parse_choice(const qof_setting *setting, const char *text, void *field, qof_error *error) {

@@ -27,7 +27,7 @@ static qof_conn *end_try(qof_link *link) {
     return conn;
 }
 
-static void fail(qof_link *link, qof_log_level level, const char *cause) {
+static void fail(qof_link *link, qof_diag_level level, const char *cause) {
     qof_conn_close(end_try(link));
     qof_link_note_failure(link, level, cause);
     wait_and_retry(link);
@@ -41,7 +41,7 @@ static void say_hello(qof_link *link, const qof_greeting *greeting) {
     qof_conn_write(dialer->conn, QOF_BYTES_OF(dialer->offer.hello));
     qof_conn_flush(dialer->conn);
     if (!dialer->said_hello)
-        fail(link, QOF_LOG_WARN, error.message);
+        fail(link, QOF_DIAG_WARN, error.message);
 }
 
 /* What is of another protocol or version is refused as far as it has come. */
@@ -70,7 +70,7 @@ static size_t read_welcome(qof_link *link, qof_bytes input) {
                              &error))
         qof_link_adopt(link, end_try(link), &session, true);
     else
-        fail(link, QOF_LOG_WARN, error.message);
+        fail(link, QOF_DIAG_WARN, error.message);
     return sizeof welcome;
 }
 
@@ -84,7 +84,7 @@ static void on_closed(void *context, const qof_error *cause) {
     qof_error error = *cause;
     qof_error_prefix(&error, "the handshake broke off");
     link->dialer.conn = NULL;
-    fail(link, QOF_LOG_INFO, error.message);
+    fail(link, QOF_DIAG_INFO, error.message);
 }
 
 static void on_dialed(void *context, int fd, const qof_error *error) {
@@ -92,7 +92,7 @@ static void on_dialed(void *context, int fd, const qof_error *error) {
     const qof_links_config *config = &link->links->config;
     link->dialer.dial = NULL;
     if (fd < 0) {
-        fail(link, QOF_LOG_INFO, error->message);
+        fail(link, QOF_DIAG_INFO, error->message);
         return;
     }
     link->dialer.conn = qof_conn_open(config->loop, fd,
@@ -110,7 +110,7 @@ static void on_timer(struct ev_loop *loop, ev_timer *timer, int events) {
     qof_link *link = timer->data;
     const qof_links_config *config = &link->links->config;
     if (link->dialer.conn)
-        fail(link, QOF_LOG_WARN, "it does not answer the handshake");
+        fail(link, QOF_DIAG_WARN, "it does not answer the handshake");
     else if (!link->conn)
         link->dialer.dial = qof_dial_start(loop, config->committee->members[link->member].p2p,
                                            CONNECT_BEATS * config->beat, on_dialed, link);

@@ -85,8 +85,9 @@ static void make_room(qof_door *door) {
 
 /* Another version or committee file is an operator's mistake. The rest is the noise of any open port. */
 static void turn_away(stranger *caller, const qof_error *cause) {
-    qof_log(caller->door->links->config.logger, cause->code == QOF_UNSUPPORTED ? QOF_LOG_WARN : QOF_LOG_DEBUG,
-            "refused a link from %s: %s", qof_socket_peer(qof_conn_fd(caller->conn)).text, cause->message);
+    qof_diag(caller->door->links->config.logger,
+             cause->code == QOF_UNSUPPORTED ? QOF_DIAG_WARN : QOF_DIAG_DEBUG, "refused a link from %s: %s",
+             qof_socket_peer(qof_conn_fd(caller->conn)).text, cause->message);
     qof_conn_flush(caller->conn);
     qof_conn_close(leave(caller));
 }
@@ -128,7 +129,7 @@ static void answer_hello(stranger *caller, const qof_hello *hello) {
         turn_away(caller, &error);
         return;
     }
-    qof_link_note_failure(&links->to[member], QOF_LOG_WARN, error.message);
+    qof_link_note_failure(&links->to[member], QOF_DIAG_WARN, error.message);
     qof_conn_close(leave(caller));
 }
 

@@ -57,8 +57,8 @@ void qof_link_drop(qof_link *link, const char *cause) {
     disconnect(link);
     link->status.drops++;
     snprintf(link->status.error, sizeof link->status.error, "%s", cause);
-    qof_log(link->links->config.logger, QOF_LOG_WARN, "the link to member %u (%s) is down: %s", link->member,
-            name_of(link), cause);
+    qof_diag(link->links->config.logger, QOF_DIAG_WARN, "the link to member %u (%s) is down: %s",
+             link->member, name_of(link), cause);
     qof_link_start_timer(link->links, &link->report_down, 0);
     qof_dialer_retry(link, qof_now() - link->since);
 }
@@ -69,13 +69,13 @@ static void on_closed(void *context, const qof_error *cause) {
     qof_link_drop(link, cause->message);
 }
 
-void qof_link_note_failure(qof_link *link, qof_log_level level, const char *cause) {
+void qof_link_note_failure(qof_link *link, qof_diag_level level, const char *cause) {
     char *error = link->status.error;
     if (link->conn || strncmp(error, cause, sizeof link->status.error - 1) == 0)
         return;
     snprintf(error, sizeof link->status.error, "%s", cause);
-    qof_log(link->links->config.logger, level, "no link to member %u (%s): %s", link->member, name_of(link),
-            cause);
+    qof_diag(link->links->config.logger, level, "no link to member %u (%s): %s", link->member, name_of(link),
+             cause);
 }
 
 /* ---- Sending */
@@ -207,8 +207,8 @@ void qof_link_adopt(qof_link *link, qof_conn *conn, qof_session *session, bool d
     link->silent_beats = 0;
     link->session = *session;
     sodium_memzero(session, sizeof *session);
-    qof_log(links->config.logger, QOF_LOG_INFO, "the link to member %u (%s) is up", link->member,
-            name_of(link));
+    qof_diag(links->config.logger, QOF_DIAG_INFO, "the link to member %u (%s) is up", link->member,
+             name_of(link));
     report(link, true);
 }
 

@@ -77,7 +77,7 @@ void qof_link_adopt(qof_link *link, qof_conn *conn, qof_session *session, bool d
 /* The owner hears of it later, so this may be called from inside `send`. */
 void qof_link_drop(qof_link *link, const char *cause);
 /* Records why the link did not come up. */
-void qof_link_note_failure(qof_link *link, qof_log_level level, const char *cause);
+void qof_link_note_failure(qof_link *link, qof_diag_level level, const char *cause);
 void qof_link_flush(qof_link *link);
 void qof_link_beat(qof_link *link);
 void qof_link_rest(qof_link *link, qof_time span);

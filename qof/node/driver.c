@@ -50,8 +50,9 @@ static void on_alarm(struct ev_loop *loop, ev_timer *timer, int events) {
 /* ---- What it says */
 
 static void on_fault(qof_node *node, const qof_event *event) {
-    qof_log(node->config.logger, QOF_LOG_WARN, "member %u (%s) broke the protocol: %s: %s", event->member,
-            node->config.committee->members[event->member].name, qof_fault_name(event->fault), event->detail);
+    qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) broke the protocol: %s: %s", event->member,
+             node->config.committee->members[event->member].name, qof_fault_name(event->fault),
+             event->detail);
     qof_links_rest(node->links, event->member, REST_AFTER_FAULT);
 }
 
@@ -73,11 +74,11 @@ static void on_event(void *context, const qof_event *event) {
     else if (event->kind == QOF_EVENT_ABANDONED && node->config.chain)
         node->config.chain->abandoned(node->config.chain->context, event->id);
     else if (event->kind == QOF_EVENT_RESTORED)
-        qof_log(logger, QOF_LOG_INFO, "resumed from the committee's checkpoint at position %" PRIu64,
-                event->position);
+        qof_diag(logger, QOF_DIAG_INFO, "resumed from the committee's checkpoint at position %" PRIu64,
+                 event->position);
     else if (event->kind == QOF_EVENT_REJOINED)
-        qof_log(logger, QOF_LOG_INFO, "member %u (%s) has rejoined as a new incarnation", event->member,
-                node->config.committee->members[event->member].name);
+        qof_diag(logger, QOF_DIAG_INFO, "member %u (%s) has rejoined as a new incarnation", event->member,
+                 node->config.committee->members[event->member].name);
     if (node->subscriber.event)
         node->subscriber.event(node->subscriber.context, event);
 }

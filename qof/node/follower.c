@@ -28,9 +28,9 @@ static void on_link(void *context, unsigned member, const char *trouble) {
     const char *name = follower->config->committee->members[member].name;
     bool was_troubled = follower->troubled & qof_only(member);
     if (trouble && !was_troubled)
-        qof_log(follower->config->logger, QOF_LOG_WARN, "no link to member %s: %s", name, trouble);
+        qof_diag(follower->config->logger, QOF_DIAG_WARN, "no link to member %s: %s", name, trouble);
     else if (!trouble && was_troubled)
-        qof_log(follower->config->logger, QOF_LOG_INFO, "linked to member %s", name);
+        qof_diag(follower->config->logger, QOF_DIAG_INFO, "linked to member %s", name);
     follower->troubled = (follower->troubled & ~qof_only(member)) | (trouble ? qof_only(member) : 0);
 }
 

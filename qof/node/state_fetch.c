@@ -70,11 +70,11 @@ static void on_timer(struct ev_loop *loop, ev_timer *timer, int events) {
     }
     qof_client_fetch_chain_state(fetch->client, ~fetch->answered, fetch->height);
     if (++fetch->retries % RETRIES_PER_WARNING == 0)
-        qof_log(fetch->config->logger, QOF_LOG_WARN,
-                "waiting for %u members to agree on the chain's state at height %" PRIu64
-                ": %u can be reached at their stream addresses, and %u have answered",
-                fetch->config->committee->f + 1, fetch->height,
-                qof_members_count(qof_client_linked(fetch->client)), qof_members_count(fetch->answered));
+        qof_diag(fetch->config->logger, QOF_DIAG_WARN,
+                 "waiting for %u members to agree on the chain's state at height %" PRIu64
+                 ": %u can be reached at their stream addresses, and %u have answered",
+                 fetch->config->committee->f + 1, fetch->height,
+                 qof_members_count(qof_client_linked(fetch->client)), qof_members_count(fetch->answered));
 }
 
 qof_state_fetch *qof_state_fetch_open(const qof_node_config *config, uint64_t height,

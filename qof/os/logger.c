@@ -21,14 +21,14 @@ typedef struct kind {
     qof_time period_start;
     unsigned written;
     uint64_t suppressed;
-    qof_log_level level;
+    qof_diag_level level;
     char *last_suppressed;
 } kind;
 
 struct qof_logger {
     int fd;
-    qof_log_level level;
-    qof_log_format format;
+    qof_diag_level level;
+    qof_diag_format format;
     pthread_mutex_t lock; /* over the kinds and the descriptor */
     size_t kind_count;
     kind kinds[MAX_KINDS];
@@ -36,7 +36,7 @@ struct qof_logger {
 
 static const char *const level_names[] = {"debug", "info", "warn", "error"};
 
-qof_logger *qof_logger_open(int fd, qof_log_level level, qof_log_format format) {
+qof_logger *qof_logger_open(int fd, qof_diag_level level, qof_diag_format format) {
     qof_logger *logger = QOF_NEW(qof_logger);
     logger->fd = fd;
     logger->level = level;
@@ -54,7 +54,7 @@ static void put_time(qof_buf *line) {
     qof_buf_printf(line, "%s.%03ldZ", seconds, now.tv_nsec / 1000000);
 }
 
-static void put_plain(qof_buf *line, qof_log_level level, qof_bytes message, uint64_t suppressed) {
+static void put_plain(qof_buf *line, qof_diag_level level, qof_bytes message, uint64_t suppressed) {
     put_time(line);
     qof_buf_printf(line, " %-5s ", level_names[level]);
     qof_buf_put(line, message);
@@ -62,7 +62,7 @@ static void put_plain(qof_buf *line, qof_log_level level, qof_bytes message, uin
         qof_buf_printf(line, " (%" PRIu64 " more like it suppressed)", suppressed);
 }
 
-static void put_json(qof_buf *line, qof_log_level level, qof_bytes message, uint64_t suppressed) {
+static void put_json(qof_buf *line, qof_diag_level level, qof_bytes message, uint64_t suppressed) {
     qof_buf_printf(line, "{\"time\":\"");
     put_time(line);
     qof_buf_printf(line, "\",\"level\":\"%s\",\"message\":\"", level_names[level]);
@@ -78,13 +78,13 @@ static void put_json(qof_buf *line, qof_log_level level, qof_bytes message, uint
     qof_buf_put_u8(line, '}');
 }
 
-static void write_line(const qof_logger *logger, qof_log_level level, const char *message,
+static void write_line(const qof_logger *logger, qof_diag_level level, const char *message,
                        uint64_t suppressed) {
     qof_buf escaped = {0};
     qof_buf line = {0};
     qof_text_escape(&escaped, qof_bytes_of_text(message));
-    (logger->format == QOF_LOG_JSON ? put_json : put_plain)(&line, level, qof_buf_bytes(&escaped),
-                                                            suppressed);
+    (logger->format == QOF_DIAG_JSON ? put_json : put_plain)(&line, level, qof_buf_bytes(&escaped),
+                                                             suppressed);
     qof_buf_put_u8(&line, '\n');
     for (size_t done = 0; done < line.len;) {
         ssize_t wrote = write(logger->fd, line.data + done, line.len - done);
@@ -109,7 +109,7 @@ static void report_suppressed(const qof_logger *logger, kind *k) {
 static kind *find_kind(qof_logger *logger, const char *format, qof_time now) {
     kind *found = NULL;
     for (kind *k = logger->kinds; k < logger->kinds + logger->kind_count; k++) {
-        if (k->written && now - k->period_start >= QOF_LOG_PERIOD) {
+        if (k->written && now - k->period_start >= QOF_DIAG_PERIOD) {
             report_suppressed(logger, k);
             k->written = 0;
         }
@@ -120,12 +120,12 @@ static kind *find_kind(qof_logger *logger, const char *format, qof_time now) {
     return found ? found : &logger->kinds[logger->kind_count - 1];
 }
 
-static void write_limited(qof_logger *logger, qof_log_level level, const char *format, const char *message) {
+static void write_limited(qof_logger *logger, qof_diag_level level, const char *format, const char *message) {
     qof_time now = qof_now();
     kind *k = find_kind(logger, format, now);
     if (k->written == 0)
         k->period_start = now;
-    if (k->written < QOF_LOG_BURST) {
+    if (k->written < QOF_DIAG_BURST) {
         k->written++;
         write_line(logger, level, message, 0);
         return;
@@ -136,18 +136,18 @@ static void write_limited(qof_logger *logger, qof_log_level level, const char *f
     k->suppressed++;
 }
 
-void qof_log(qof_logger *logger, qof_log_level level, const char *format, ...) {
+void qof_diag(qof_logger *logger, qof_diag_level level, const char *format, ...) {
     if (!logger || level < logger->level)
         return;
     int callers_errno = errno;
-    char message[QOF_LOG_MAX_MESSAGE + 1];
+    char message[QOF_DIAG_MAX_MESSAGE + 1];
     va_list arguments;
     va_start(arguments, format);
-    if (vsnprintf(message, sizeof message, format, arguments) > QOF_LOG_MAX_MESSAGE)
+    if (vsnprintf(message, sizeof message, format, arguments) > QOF_DIAG_MAX_MESSAGE)
         memcpy(message + sizeof message - sizeof "...", "...", sizeof "...");
     va_end(arguments);
     pthread_mutex_lock(&logger->lock);
-    if (level == QOF_LOG_DEBUG)
+    if (level == QOF_DIAG_DEBUG)
         write_line(logger, level, message, 0);
     else
         write_limited(logger, level, format, message);

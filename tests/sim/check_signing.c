@@ -265,8 +265,8 @@ static void check_echo(sim_process *process, const Qof__Echo *echo) {
     for (unsigned channel = 0; channel < process->world->committee.n; channel++) {
         const uint8_t *tip = echo->tips.data + channel * TIP_BYTES;
         uint64_t sequence = qof_read_u64(&(qof_reader){.rest = {tip, TIP_BYTES}});
-        statement *said =
-            statement_on(process->world, ECHO, process->member, echo->era, qof_batch_key(channel, sequence));
+        statement *said = statement_on(process->world, ECHO, process->member, echo->rejoins,
+                                       qof_batch_key(channel, sequence));
         if (contradicts(said, tip + sizeof sequence) && !(own->forks_left & qof_only(channel)))
             conflict(process, "two echoes of sequence", sequence);
         if (sequence > own->stored[channel])

@@ -18,11 +18,11 @@ ProtobufCBinaryData sim_signature(const sim_adversary *adversary, qof_tag tag, q
 
 void sim_sign_echo(const sim_adversary *adversary, Qof__Echo *echo) {
     echo->signature =
-        sim_signature(adversary, QOF_TAG_ECHO, qof_echo_subject(echo->era, qof_from_pb(echo->tips)));
+        sim_signature(adversary, QOF_TAG_ECHO, qof_echo_subject(echo->rejoins, qof_from_pb(echo->tips)));
 }
 
 void sim_sign_clock(const sim_adversary *adversary, Qof__Clock *clock) {
-    qof_hash subject = qof_clock_subject(clock->era, clock->delivered, (unsigned)clock->n_delivered);
+    qof_hash subject = qof_clock_subject(clock->rejoins, clock->delivered, (unsigned)clock->n_delivered);
     clock->signature = sim_signature(adversary, QOF_TAG_CLOCK, subject);
 }
 

@@ -14,7 +14,7 @@ qof_bcch *qof_bcch_open(qof_io *io, const qof_channel_cut *cut) {
     qof_bcch *bcch = qof_alloc(1, sizeof *bcch + n * sizeof(qof_channel));
     bcch->io = io;
     bcch->news.channels = bcch->unsettled = qof_everyone(io->committee);
-    qof_io_get_u64(io, QOF_TABLE_STATE, QOF_STATE_ERA, &bcch->era);
+    qof_io_get_u64(io, QOF_TABLE_STATE, QOF_STATE_REJOINS, &bcch->rejoins);
     for (unsigned i = 0; i < n; i++) {
         qof_channel *channel = &bcch->channels[i];
         channel->cut = cut[i];
@@ -100,7 +100,7 @@ static void keep_early(qof_channel *channel, const Qof__Batch *batch) {
 
 static bool contradicts_chain(const qof_bcch *bcch, const qof_channel *channel, const Qof__Batch *batch) {
     if (batch->sequence <= channel->cut.sequence || batch->sequence > channel->held ||
-        channel->proof.era > bcch->era)
+        channel->proof.rejoins > bcch->rejoins)
         return false;
     qof_hash hash = qof_sha256(qof_from_pb(batch->body));
     return !qof_hash_equal(&hash, &qof_chain_slot(channel, batch->sequence)->hash);
@@ -240,22 +240,22 @@ static void retire_proof(qof_bcch *bcch, unsigned member) {
     qof_chain_truncate(bcch, member, channel->held);
 }
 
-void qof_bcch_rebase(qof_bcch *bcch, uint64_t era, const qof_channel_cut *cut) {
+void qof_bcch_rebase(qof_bcch *bcch, uint64_t rejoins, const qof_channel_cut *cut) {
     /* Recovery replays the start of eras that the stored channels have been through already. */
-    bool new_era = era > bcch->era;
+    bool new_rejoins = rejoins > bcch->rejoins;
     for (unsigned i = 0; i < bcch->io->committee->n; i++) {
         qof_channel *channel = &bcch->channels[i];
         if (cut[i].sequence > channel->cut.sequence)
             jump(bcch, i, &cut[i]);
-        if (new_era && channel->proof.era < era)
+        if (new_rejoins && channel->proof.rejoins < rejoins)
             retire_proof(bcch, i);
-        if (new_era && cut[i].incarnation != channel->cut.incarnation)
+        if (new_rejoins && cut[i].incarnation != channel->cut.incarnation)
             qof_chain_truncate(bcch, i, channel->proven);
         channel->cut.incarnation = cut[i].incarnation;
     }
-    if (new_era) {
-        bcch->era = era;
-        qof_io_put_u64(bcch->io, QOF_TABLE_STATE, QOF_STATE_ERA, era);
+    if (new_rejoins) {
+        bcch->rejoins = rejoins;
+        qof_io_put_u64(bcch->io, QOF_TABLE_STATE, QOF_STATE_REJOINS, rejoins);
     }
     bcch->news.channels = bcch->unsettled = qof_everyone(bcch->io->committee);
     qof_io_run_again(bcch->io);

@@ -52,7 +52,7 @@ qof_bytes qof_bcch_body(qof_bcch *bcch, unsigned channel, uint64_t sequence);
 /* Moves a channel's cut to a delivered batch, and returns the digest there. */
 qof_hash qof_bcch_apply(qof_bcch *bcch, unsigned channel, uint64_t sequence);
 /* Moves to a cut that began a new era, or that a checkpoint vouches for. */
-void qof_bcch_rebase(qof_bcch *bcch, uint64_t era, const qof_channel_cut *cut);
+void qof_bcch_rebase(qof_bcch *bcch, uint64_t rejoins, const qof_channel_cut *cut);
 /* Forgets each channel's batches up to `cut`. */
 void qof_bcch_prune(qof_bcch *bcch, const uint64_t *cut);
 

@@ -7,9 +7,9 @@ static qof_bytes tips_of(const qof_bcch *bcch, const qof_echo *echo) {
     return (qof_bytes){echo->tips, bcch->io->committee->n * QOF_TIP_BYTES};
 }
 
-qof_hash qof_echo_subject(uint64_t era, qof_bytes tips) {
-    uint8_t number[sizeof era];
-    qof_store_u64(number, era);
+qof_hash qof_echo_subject(uint64_t rejoins, qof_bytes tips) {
+    uint8_t number[sizeof rejoins];
+    qof_store_u64(number, rejoins);
     const qof_bytes parts[] = {QOF_BYTES_OF(number), tips};
     return qof_sha256_parts(parts, QOF_COUNT(parts));
 }
@@ -22,7 +22,7 @@ qof_echo *qof_echo_new(const qof_bcch *bcch, const Qof__Echo *message) {
         return NULL;
     qof_echo *echo = qof_alloc(1, sizeof *echo + message->tips.len);
     echo->signer = message->signer;
-    echo->era = message->era;
+    echo->rejoins = message->rejoins;
     echo->signature = signature;
     echo->users = 1;
     memcpy(echo->tips, message->tips.data, message->tips.len);
@@ -37,7 +37,7 @@ void qof_echo_release(qof_echo *echo) {
 Qof__Echo qof_echo_message(const qof_bcch *bcch, const qof_echo *echo) {
     Qof__Echo message = QOF__ECHO__INIT;
     message.signer = echo->signer;
-    message.era = echo->era;
+    message.rejoins = echo->rejoins;
     message.tips = qof_to_pb(tips_of(bcch, echo));
     message.signature = QOF_PB_OF(echo->signature);
     return message;
@@ -52,7 +52,7 @@ uint64_t qof_echo_tip(const qof_echo *echo, unsigned member, qof_hash *digest) {
 
 bool qof_echo_holds(const qof_bcch *bcch, qof_echo *echo) {
     if (!echo->checked) {
-        qof_hash subject = qof_echo_subject(echo->era, tips_of(bcch, echo));
+        qof_hash subject = qof_echo_subject(echo->rejoins, tips_of(bcch, echo));
         echo->checked =
             qof_signed_by(bcch->io->committee, echo->signer, QOF_TAG_ECHO, &subject, &echo->signature);
     }
@@ -84,11 +84,11 @@ void qof_bcch_send_echo(qof_bcch *bcch) {
         qof_buf_put_u64(&tips, channel->held);
         qof_buf_put(&tips, QOF_BYTES_OF(*qof_chain_digest_at(channel, channel->held)));
     }
-    qof_hash subject = qof_echo_subject(bcch->era, qof_buf_bytes(&tips));
+    qof_hash subject = qof_echo_subject(bcch->rejoins, qof_buf_bytes(&tips));
     qof_signature signature = qof_io_sign(io, QOF_TAG_ECHO, &subject);
     Qof__Echo echo = QOF__ECHO__INIT;
     echo.signer = io->me;
-    echo.era = bcch->era;
+    echo.rejoins = bcch->rejoins;
     echo.tips = qof_to_pb(qof_buf_bytes(&tips));
     echo.signature = QOF_PB_OF(signature);
     bcch->echo.len = 0;
@@ -129,7 +129,7 @@ void qof_bcch_set_proof(qof_bcch *bcch, unsigned member, uint64_t proven, qof_pr
     proof->tail = (qof_buf){0};
 
     Qof__StoredProof stored = QOF__STORED_PROOF__INIT;
-    stored.era = proof->era;
+    stored.rejoins = proof->rejoins;
     stored.sequence = proven;
     stored.tail = qof_to_pb(qof_buf_bytes(&channel->proof.tail));
     stored.n_echoes = proof->count;
@@ -147,7 +147,7 @@ static witness best_witness(qof_bcch *bcch, unsigned member, unsigned signer) {
     const qof_channel *channel = &bcch->channels[member];
     witness best = {channel->proven, NULL};
     for (qof_echo **echo = bcch->echoes[signer]; echo < bcch->echoes[signer] + QOF_ECHOES_KEPT; echo++) {
-        if (!*echo || (*echo)->era != bcch->era)
+        if (!*echo || (*echo)->rejoins != bcch->rejoins)
             continue;
         qof_hash digest;
         uint64_t sequence = qof_echo_tip(*echo, member, &digest);
@@ -196,7 +196,7 @@ static void prove(qof_bcch *bcch, unsigned member) {
     unsigned count = gather_witnesses(bcch, member, witnesses);
     if (count < quorum)
         return;
-    qof_proof proof = {.era = bcch->era};
+    qof_proof proof = {.rejoins = bcch->rejoins};
     uint64_t highest = 0, lowest = 0;
     for (unsigned i = 0; i < count && proof.count < quorum; i++) {
         if (!witness_holds(bcch, &witnesses[i]))
@@ -215,7 +215,7 @@ static void prove(qof_bcch *bcch, unsigned member) {
 void qof_bcch_deliver(qof_bcch *bcch) {
     QOF_EACH_MEMBER (member, bcch->unsettled) {
         const qof_channel *channel = &bcch->channels[member];
-        if (channel->held > channel->proven && channel->proof.era <= bcch->era)
+        if (channel->held > channel->proven && channel->proof.rejoins <= bcch->rejoins)
             prove(bcch, member);
     }
     bcch->unsettled = 0;
@@ -247,7 +247,7 @@ static bool load_proof(qof_bcch *bcch, unsigned member, const Qof__StoredProof *
         stored->tail.len > (size_t)2 * QOF_MAX_PROOF_HASHES * sizeof(qof_hash))
         return false;
     channel->proven = stored->sequence;
-    channel->proof.era = stored->era;
+    channel->proof.rejoins = stored->rejoins;
     qof_buf_put(&channel->proof.tail, qof_from_pb(stored->tail));
     for (size_t i = 0; i < stored->n_echoes; i++) {
         qof_echo *echo = load_echo(bcch, member, stored->echoes[i]);

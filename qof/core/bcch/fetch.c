@@ -146,7 +146,7 @@ static bool read_offer(qof_bcch *bcch, unsigned member, const Qof__ChannelProof 
         return false;
     read->top = message->after + count;
     read->lowest = UINT64_MAX;
-    read->proof.era = message->echoes[0]->era;
+    read->proof.rejoins = message->echoes[0]->rejoins;
     qof_members signers = 0;
     for (size_t i = 0; i < message->n_echoes; i++) {
         qof_echo *echo = qof_echo_new(bcch, message->echoes[i]);
@@ -155,7 +155,7 @@ static bool read_offer(qof_bcch *bcch, unsigned member, const Qof__ChannelProof 
         read->proof.echoes[read->proof.count++] = echo;
         qof_hash digest;
         uint64_t tip = qof_echo_tip(echo, member, &digest);
-        if (signers & qof_only(echo->signer) || echo->era != read->proof.era || tip > read->top)
+        if (signers & qof_only(echo->signer) || echo->rejoins != read->proof.rejoins || tip > read->top)
             return false;
         signers |= qof_only(echo->signer);
         read->lowest = QOF_MIN(read->lowest, tip);
@@ -165,9 +165,10 @@ static bool read_offer(qof_bcch *bcch, unsigned member, const Qof__ChannelProof 
 }
 
 static bool offer_is_news(const qof_bcch *bcch, const qof_channel *channel, const offer *read) {
-    if (read->proof.era < QOF_MAX(bcch->era, channel->proof.era) || read->lowest <= channel->cut.sequence)
+    if (read->proof.rejoins < QOF_MAX(bcch->rejoins, channel->proof.rejoins) ||
+        read->lowest <= channel->cut.sequence)
         return false;
-    return read->proof.era > channel->proof.era || read->lowest > channel->proven;
+    return read->proof.rejoins > channel->proof.rejoins || read->lowest > channel->proven;
 }
 
 static bool offer_holds(qof_bcch *bcch, unsigned member, const offer *read) {

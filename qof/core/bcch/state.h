@@ -31,7 +31,7 @@ typedef struct qof_early_batch {
 
 typedef struct qof_echo {
     unsigned signer;
-    uint64_t era;
+    uint64_t rejoins;
     qof_signature signature;
     bool checked;
     unsigned users;  /* the signer's recent echoes, and proofs */
@@ -41,7 +41,7 @@ typedef struct qof_echo {
 } qof_echo;
 
 typedef struct qof_proof {
-    uint64_t era;
+    uint64_t rejoins;
     qof_buf tail; /* the hashes from the proven batch to the highest echo; our chain may differ there */
     qof_echo *echoes[QOF_MAX_MEMBERS];
     unsigned count; /* 0 if all that is proven is known from a checkpoint */
@@ -64,7 +64,7 @@ typedef struct qof_channel {
 
 struct qof_bcch {
     qof_io *io;
-    uint64_t era;
+    uint64_t rejoins;
     qof_members over_quota;
     qof_members unsettled; /* channels that the echoes may prove further */
     qof_news news;
@@ -100,7 +100,7 @@ void qof_bcch_amnesia(qof_bcch *bcch);
 
 /* bcch_echo.c */
 
-qof_hash qof_echo_subject(uint64_t era, qof_bytes tips);
+qof_hash qof_echo_subject(uint64_t rejoins, qof_bytes tips);
 /* NULL if it is malformed. The caller is its one user. */
 qof_echo *qof_echo_new(const qof_bcch *bcch, const Qof__Echo *message);
 void qof_echo_release(qof_echo *echo);

@@ -19,7 +19,7 @@ typedef struct request {
 
 struct qof_clocks {
     qof_io *io;
-    uint64_t era;
+    uint64_t rejoins;
     uint32_t incarnations[QOF_MAX_MEMBERS];
     uint64_t decided[QOF_MAX_MEMBERS]; /* the highest cut decided in this era, applied or not */
     uint64_t announced[QOF_MAX_MEMBERS];
@@ -65,7 +65,8 @@ static void raise_cut(const qof_clocks *clocks, uint64_t *cut, const uint64_t *t
 }
 
 static bool is_current(const qof_clocks *clocks, unsigned member) {
-    return clocks->known[member].message.n_delivered && clocks->known[member].message.era == clocks->era;
+    return clocks->known[member].message.n_delivered &&
+           clocks->known[member].message.rejoins == clocks->rejoins;
 }
 
 /* A request counts only while its member is there: it may have reached no one else. */
@@ -81,10 +82,10 @@ static void on_clock(qof_clocks *clocks, unsigned from, const Qof__Clock *clock)
         return;
     }
     if (known->message.n_delivered &&
-        (clock->era < known->message.era ||
-         (clock->era == known->message.era && !beyond(clocks, clock->delivered, known->delivered))))
+        (clock->rejoins < known->message.rejoins ||
+         (clock->rejoins == known->message.rejoins && !beyond(clocks, clock->delivered, known->delivered))))
         return;
-    known->message.era = clock->era;
+    known->message.rejoins = clock->rejoins;
     known->message.n_delivered = clock->n_delivered;
     memcpy(known->delivered, clock->delivered, clock->n_delivered * sizeof *clock->delivered);
     memcpy(&known->signature, clock->signature.data, sizeof known->signature);
@@ -120,18 +121,18 @@ bool qof_clocks_receive(qof_clocks *clocks, unsigned from, const Qof__Message *m
     return true;
 }
 
-void qof_clocks_applied(qof_clocks *clocks, uint64_t era, const qof_channel_cut *cut) {
+void qof_clocks_applied(qof_clocks *clocks, uint64_t rejoins, const qof_channel_cut *cut) {
     /* A new era voids the clocks, so members that kept rejoining could keep every cut from moving. */
     qof_time rest = 2 * clocks->io->limits.view_timeout * (clocks->io->committee->f + 1);
     for (unsigned i = 0; i < clocks->io->committee->n; i++) {
         if (cut[i].incarnation != clocks->incarnations[i])
             clocks->rests_until[i] = clocks->io->now + rest;
         clocks->decided[i] =
-            era == clocks->era ? QOF_MAX(clocks->decided[i], cut[i].sequence) : cut[i].sequence;
+            rejoins == clocks->rejoins ? QOF_MAX(clocks->decided[i], cut[i].sequence) : cut[i].sequence;
         clocks->incarnations[i] = cut[i].incarnation;
     }
-    clocks->has_announced &= era == clocks->era;
-    clocks->era = era;
+    clocks->has_announced &= rejoins == clocks->rejoins;
+    clocks->rejoins = rejoins;
 }
 
 static void say(qof_clocks *clocks, qof_members to, const Qof__Message *message) {
@@ -145,11 +146,11 @@ static void announce(qof_clocks *clocks, const uint64_t *delivered) {
     memcpy(clocks->announced, delivered, io->committee->n * sizeof *delivered);
     clocks->has_announced = true;
     clocks->own_news = (qof_news){0};
-    qof_hash subject = qof_clock_subject(clocks->era, delivered, io->committee->n);
+    qof_hash subject = qof_clock_subject(clocks->rejoins, delivered, io->committee->n);
     qof_signature signature = qof_io_sign(io, QOF_TAG_CLOCK, &subject);
     Qof__Clock clock = QOF__CLOCK__INIT;
     clock.signer = io->me;
-    clock.era = clocks->era;
+    clock.rejoins = clocks->rejoins;
     clock.n_delivered = io->committee->n;
     clock.delivered = clocks->announced;
     clock.signature = QOF_PB_OF(signature);
@@ -204,13 +205,13 @@ void qof_clocks_greet(qof_clocks *clocks, unsigned peer) {
 
 static bool clock_holds(qof_clocks *clocks, const Qof__Clock *clock) {
     known_clock *known = &clocks->known[clock->signer];
-    bool same = known->message.n_delivered && known->message.era == clock->era &&
+    bool same = known->message.n_delivered && known->message.rejoins == clock->rejoins &&
                 memcmp(known->delivered, clock->delivered, clock->n_delivered * sizeof(uint64_t)) == 0 &&
                 memcmp(&known->signature, clock->signature.data, sizeof known->signature) == 0;
     if (same && known->checked)
         return true;
     qof_signature signature;
-    qof_hash subject = qof_clock_subject(clock->era, clock->delivered, clocks->io->committee->n);
+    qof_hash subject = qof_clock_subject(clock->rejoins, clock->delivered, clocks->io->committee->n);
     bool holds = QOF_PB_INTO(signature, clock->signature) &&
                  qof_signed_by(clocks->io->committee, clock->signer, QOF_TAG_CLOCK, &subject, &signature);
     known->checked |= same && holds;
@@ -284,7 +285,7 @@ static bool find_base(qof_clocks *clocks, const qof_bytes *undecided, size_t cou
     memcpy(base, clocks->decided, sizeof clocks->decided);
     for (size_t i = 0; i < count; i++) {
         qof_value value;
-        if (!qof_value_read(clocks->io, undecided[i], &value) || value.era != clocks->era)
+        if (!qof_value_read(clocks->io, undecided[i], &value) || value.rejoins != clocks->rejoins)
             continue;
         if (value.has_rejoin && value.incarnation == clocks->incarnations[value.member] + 1)
             return false;
@@ -328,7 +329,7 @@ static void propose(void *context, const qof_bytes *undecided, size_t count, qof
 static void on_decided(void *context, qof_bytes bytes) {
     qof_clocks *clocks = context;
     qof_value value;
-    if (bytes.len && qof_value_read(clocks->io, bytes, &value) && value.era == clocks->era)
+    if (bytes.len && qof_value_read(clocks->io, bytes, &value) && value.rejoins == clocks->rejoins)
         raise_cut(clocks, clocks->decided, value.cut);
 }
 

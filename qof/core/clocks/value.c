@@ -4,12 +4,12 @@
 /* Above the longest encoding of a clock, and of a request to rejoin. */
 #define MAX_CLOCK_BYTES(n) (10 * (size_t)(n) + 128)
 
-qof_hash qof_clock_subject(uint64_t era, const uint64_t *delivered, unsigned n) {
-    uint8_t text[1 + QOF_MAX_MEMBERS][sizeof era];
-    qof_store_u64(text[0], era);
+qof_hash qof_clock_subject(uint64_t rejoins, const uint64_t *delivered, unsigned n) {
+    uint8_t text[1 + QOF_MAX_MEMBERS][sizeof rejoins];
+    qof_store_u64(text[0], rejoins);
     for (unsigned i = 0; i < n; i++)
         qof_store_u64(text[1 + i], delivered[i]);
-    return qof_sha256((qof_bytes){(const uint8_t *)text, (1 + n) * sizeof era});
+    return qof_sha256((qof_bytes){(const uint8_t *)text, (1 + n) * sizeof rejoins});
 }
 
 bool qof_clock_is_well_formed(const qof_committee *committee, const Qof__Clock *clock) {
@@ -32,7 +32,7 @@ Qof__Value *qof_value_unpack(qof_io *io, qof_bytes bytes) {
         return NULL;
     for (size_t i = 0; i < value->n_clocks; i++) {
         const Qof__Clock *clock = value->clocks[i];
-        if (!qof_clock_is_well_formed(committee, clock) || clock->era != value->clocks[0]->era ||
+        if (!qof_clock_is_well_formed(committee, clock) || clock->rejoins != value->clocks[0]->rejoins ||
             (i > 0 && clock->signer <= value->clocks[i - 1]->signer))
             return NULL;
     }
@@ -64,7 +64,7 @@ bool qof_value_read(qof_io *io, qof_bytes bytes, qof_value *value) {
     const Qof__Value *message = qof_value_unpack(io, bytes);
     if (!message)
         return false;
-    value->era = message->clocks[0]->era;
+    value->rejoins = message->clocks[0]->rejoins;
     qof_cut_of(io->committee, message->clocks, value->cut);
     value->has_rejoin = message->rejoin && QOF_PB_INTO(value->nonce, message->rejoin->nonce);
     if (value->has_rejoin) {

@@ -6,7 +6,7 @@
 #include "qof/core/io/io.h"
 
 typedef struct qof_value {
-    uint64_t era; /* a value of an era that has ended changes nothing */
+    uint64_t rejoins; /* a value of an era that has ended changes nothing */
     uint64_t cut[QOF_MAX_MEMBERS];
     bool has_rejoin;
     unsigned member;
@@ -22,6 +22,6 @@ bool qof_value_read(qof_io *io, qof_bytes bytes, qof_value *value);
 void qof_cut_of(const qof_committee *committee, Qof__Clock *const *clocks, uint64_t *cut);
 
 bool qof_clock_is_well_formed(const qof_committee *committee, const Qof__Clock *clock);
-qof_hash qof_clock_subject(uint64_t era, const uint64_t *delivered, unsigned n);
+qof_hash qof_clock_subject(uint64_t rejoins, const uint64_t *delivered, unsigned n);
 
 #endif

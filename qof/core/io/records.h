@@ -24,7 +24,7 @@
 typedef enum qof_state_key {
     QOF_STATE_SAFETY,    /* Safety */
     QOF_STATE_ROOT,      /* Root */
-    QOF_STATE_ERA,       /* 64 bits: the era that the channels are in */
+    QOF_STATE_REJOINS,   /* 64 bits: the era that the channels are in */
     QOF_STATE_REJOIN,    /* the nonce of this member's request, until that is decided */
     QOF_STATE_COMMITTED, /* 64 bits: the chain's position */
 } qof_state_key;

@@ -72,8 +72,8 @@ static void a_signature_on_the_end_alone_leaves_no_entry_unproved(void **state) 
 static void prove(stage *s, uint64_t sequence, const qof_hash *body_hash, size_t padding) {
     Qof__Echo *echoes[] = {last_sent(s, 0, KIND(ECHO))->echo, last_sent(s, 1, KIND(ECHO))->echo, NULL};
     Qof__Echo own = *echoes[0];
-    const qof_bytes era_and_tips[] = {QOF_BYTES_OF((uint64_t){0}), qof_from_pb(own.tips)};
-    qof_hash subject = qof_sha256_parts(era_and_tips, QOF_COUNT(era_and_tips));
+    const qof_bytes rejoins_and_tips[] = {QOF_BYTES_OF((uint64_t){0}), qof_from_pb(own.tips)};
+    qof_hash subject = qof_sha256_parts(rejoins_and_tips, QOF_COUNT(rejoins_and_tips));
     qof_signature signature = qof_sign(&s->committee, &s->actors[3].key, QOF_TAG_ECHO, &subject);
     own.signer = 3;
     own.signature = QOF_PB_OF(signature);

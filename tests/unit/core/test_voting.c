@@ -21,9 +21,9 @@ static void write_draft(const stage *s, draft *d, uint64_t batches) {
                  .value = QOF__VALUE__INIT,
                  .parent = QOF__QUORUM_CERTIFICATE__INIT,
                  .block = QOF__BLOCK__INIT};
-    uint8_t era_and_counts[1 + MEMBERS][sizeof batches] = {{0}};
-    qof_store_u64(era_and_counts[MEMBERS], batches);
-    qof_hash subject = qof_sha256(QOF_BYTES_OF(era_and_counts));
+    uint8_t rejoins_and_counts[1 + MEMBERS][sizeof batches] = {{0}};
+    qof_store_u64(rejoins_and_counts[MEMBERS], batches);
+    qof_hash subject = qof_sha256(QOF_BYTES_OF(rejoins_and_counts));
     for (unsigned i = 0; i < QUORUM; i++) {
         Qof__Clock *clock = d->chosen[i] = &d->clocks[i];
         qof__clock__init(clock);

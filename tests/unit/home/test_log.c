@@ -15,7 +15,7 @@ static json_t *lines_of(qof_logger *logger, int fd) {
     qof_logger_close(logger);
     FILE *file = fdopen(fd, "r");
     json_t *lines = json_array();
-    char line[8 * QOF_LOG_MAX_MESSAGE];
+    char line[8 * QOF_DIAG_MAX_MESSAGE];
     assert_int_equal(fseek(file, 0, SEEK_SET), 0);
     while (fgets(line, sizeof line, file))
         assert_int_equal(json_array_append_new(lines, json_loads(line, 0, NULL)), 0);
@@ -30,39 +30,39 @@ static const char *text_at(json_t *lines, size_t index, const char *key) {
 static void hostile_text_stays_one_line(void **state) {
     (void)state;
     int fd = memfd_create("log", MFD_CLOEXEC);
-    qof_logger *logger = qof_logger_open(fd, QOF_LOG_INFO, QOF_LOG_JSON);
-    qof_log(logger, QOF_LOG_DEBUG, "left out");
-    qof_log(logger, QOF_LOG_WARN, "peer said %s", "\"}\n{\\\xFF");
-    qof_log(logger, QOF_LOG_INFO, "%5000s", "long");
+    qof_logger *logger = qof_logger_open(fd, QOF_DIAG_INFO, QOF_DIAG_JSON);
+    qof_diag(logger, QOF_DIAG_DEBUG, "left out");
+    qof_diag(logger, QOF_DIAG_WARN, "peer said %s", "\"}\n{\\\xFF");
+    qof_diag(logger, QOF_DIAG_INFO, "%5000s", "long");
     json_t *lines = lines_of(logger, fd);
     assert_int_equal(json_array_size(lines), 2);
     assert_string_equal(text_at(lines, 0, "level"), "warn");
     assert_string_equal(text_at(lines, 0, "message"), "peer said \"}\\x0A{\\\\xFF");
-    assert_int_equal(strlen(text_at(lines, 1, "message")), QOF_LOG_MAX_MESSAGE);
+    assert_int_equal(strlen(text_at(lines, 1, "message")), QOF_DIAG_MAX_MESSAGE);
     json_decref(lines);
 }
 
 static void *flood(void *logger) {
     for (int i = 0; i < MESSAGES; i++)
-        qof_log(logger, QOF_LOG_WARN, "flood %d", i);
+        qof_diag(logger, QOF_DIAG_WARN, "flood %d", i);
     return NULL;
 }
 
 static void a_flood_is_counted_and_hides_nothing_else(void **state) {
     (void)state;
     int fd = memfd_create("log", MFD_CLOEXEC);
-    qof_logger *logger = qof_logger_open(fd, QOF_LOG_INFO, QOF_LOG_JSON);
+    qof_logger *logger = qof_logger_open(fd, QOF_DIAG_INFO, QOF_DIAG_JSON);
     pthread_t threads[THREADS];
     for (size_t i = 0; i < THREADS; i++)
         assert_int_equal(pthread_create(&threads[i], NULL, flood, logger), 0);
     for (size_t i = 0; i < THREADS; i++)
         pthread_join(threads[i], NULL);
-    qof_log(logger, QOF_LOG_WARN, "rare");
+    qof_diag(logger, QOF_DIAG_WARN, "rare");
     json_t *lines = lines_of(logger, fd);
-    assert_int_equal(json_array_size(lines), QOF_LOG_BURST + 2);
-    assert_string_equal(text_at(lines, QOF_LOG_BURST, "message"), "rare");
-    json_t *suppressed = json_object_get(json_array_get(lines, QOF_LOG_BURST + 1), "suppressed");
-    assert_int_equal(json_integer_value(suppressed), THREADS * MESSAGES - QOF_LOG_BURST - 1);
+    assert_int_equal(json_array_size(lines), QOF_DIAG_BURST + 2);
+    assert_string_equal(text_at(lines, QOF_DIAG_BURST, "message"), "rare");
+    json_t *suppressed = json_object_get(json_array_get(lines, QOF_DIAG_BURST + 1), "suppressed");
+    assert_int_equal(json_integer_value(suppressed), THREADS * MESSAGES - QOF_DIAG_BURST - 1);
     json_decref(lines);
 }
 
@@ -70,8 +70,8 @@ static void a_plain_line_has_its_time_and_level(void **state) {
     (void)state;
     int fd = memfd_create("log", MFD_CLOEXEC);
     char line[100] = "";
-    qof_logger *logger = qof_logger_open(fd, QOF_LOG_DEBUG, QOF_LOG_PLAIN);
-    qof_log(logger, QOF_LOG_INFO, "a %s", "b\n");
+    qof_logger *logger = qof_logger_open(fd, QOF_DIAG_DEBUG, QOF_DIAG_PLAIN);
+    qof_diag(logger, QOF_DIAG_INFO, "a %s", "b\n");
     qof_logger_close(logger);
     assert_true(pread(fd, line, sizeof line - 1, 0) > 0);
     assert_string_equal(line + strlen("2000-01-01T00:00:00.000"), "Z info  a b\\x0A\n");

@@ -33,7 +33,7 @@ static void a_line_means_the_same_however_it_is_typed(void **state) {
         "# caf\xE9 = x\nlog_level = warn",
     };
     for (size_t i = 0; i < QOF_COUNT(files); i++)
-        assert_int_equal(read_file(files[i]).log_level, QOF_LOG_WARN);
+        assert_int_equal(read_file(files[i]).log_level, QOF_DIAG_WARN);
 }
 
 static void long_lines_are_read_whole(void **state) {
@@ -129,7 +129,7 @@ static void variables_are_checked_but_strangers_are_left_alone(void **state) {
     qof_settings settings = qof_default_settings();
     qof_error error;
     assert_true(qof_settings_read_environment(&settings, (char *[]){level, empty, stranger, NULL}, &error));
-    assert_int_equal(settings.log_level, QOF_LOG_ERROR);
+    assert_int_equal(settings.log_level, QOF_DIAG_ERROR);
     assert_false(qof_settings_read_environment(&settings, (char *[]){slip, NULL}, &error));
     assert_string_equal(error.message, "QOFD_LOGLEVEL: unknown variable: did you mean QOFD_LOG_LEVEL?");
 }
