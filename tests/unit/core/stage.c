@@ -11,7 +11,7 @@ int stage_set_up(void **state) {
     stage *s = *state = QOF_NEW(stage);
     qof_committee_init(&s->committee, MEMBERS);
     snprintf(s->committee.chain_id, sizeof s->committee.chain_id, "stage");
-    for (unsigned i = 0; i < MEMBERS; i++) {
+    for (unsigned i = 0; i < MAX_STAGE_MEMBERS; i++) {
         s->actors[i] = (actor){.stage = s, .number = i};
         qof_key_from_seed(&s->actors[i].key, (uint8_t[32]){(uint8_t)i});
         s->committee.members[i].key = s->actors[i].key.public_key;
@@ -25,7 +25,7 @@ int stage_set_up(void **state) {
 
 int stage_tear_down(void **state) {
     stage *s = *state;
-    for (unsigned i = 0; i < MEMBERS; i++) {
+    for (unsigned i = 0; i < MAX_STAGE_MEMBERS; i++) {
         qof_core_close(s->actors[i].core);
         disk_wipe(&s->actors[i].disk);
     }
@@ -34,6 +34,22 @@ int stage_tear_down(void **state) {
     qof_buf_free(&s->text);
     free(s);
     return 0;
+}
+
+void set_members(stage *s, unsigned n) {
+    assert_in_range(n, 1, MAX_STAGE_MEMBERS);
+    s->committee.n = n;
+    s->committee.f = (n - 1) / 3;
+    seal(s);
+}
+
+void set_version(stage *s, unsigned version) {
+    s->committee.version = version;
+    seal(s);
+}
+
+qof_members everyone(const stage *s) {
+    return qof_everyone(&s->committee);
 }
 
 void set_window(stage *s, uint32_t window) {
@@ -51,8 +67,11 @@ static void on_send(void *context, qof_members to, qof_lane lane, qof_bytes byte
     qof_time due = s->now + QOF_MS + (lane == QOF_LANE_BULK ? s->bulk_delay : 0);
     QOF_EACH_MEMBER (receiver, to) {
         letter *sent = qof_deque_push(&s->letters);
-        *sent = (letter){sender->number, receiver, lane, message, due};
-        if (s->loses && s->loses(sent))
+        *sent =
+            (letter){.from = sender->number, .to = receiver, .lane = lane, .message = message, .due = due};
+        bool lost = s->loses && s->loses(sent);
+        sent->held = !lost && s->holds && s->holds(sent);
+        if (lost || sent->held)
             sent->due = QOF_NEVER;
     }
 }
@@ -72,10 +91,10 @@ static void on_check(void *context, const qof_hash *id, qof_bytes tx) {
     qof_core_verdict(self->core, id, !refuses);
 }
 
-/* ---- Life and death */
+/* ---- Starts, crashes and links */
 
 /* The core, for a call after which it must run. */
-static qof_core *stir(stage *s, unsigned member) {
+static qof_core *woken_core(stage *s, unsigned member) {
     s->actors[member].wake = s->now;
     return s->actors[member].core;
 }
@@ -96,9 +115,9 @@ static void open_core(stage *s, unsigned member, bool rejoin) {
     if (!self->core)
         fail_msg("member %u cannot start: %s", member, error.message);
     self->wake = s->now;
-    QOF_EACH_MEMBER (peer, EVERYONE & ~qof_only(member)) {
+    QOF_EACH_MEMBER (peer, everyone(s) & ~qof_only(member)) {
         if (s->actors[peer].core)
-            qof_core_link(stir(s, peer), s->now, member, true);
+            qof_core_link(woken_core(s, peer), s->now, member, true);
         if (s->actors[peer].core || s->played & qof_only(peer))
             qof_core_link(self->core, s->now, peer, true);
     }
@@ -119,10 +138,14 @@ void crash(stage *s, qof_members members) {
         qof_core_close(s->actors[member].core);
         s->actors[member].core = NULL;
         disk_crash(&s->actors[member].disk);
-        for (unsigned peer = 0; peer < MEMBERS; peer++) {
-            if (s->actors[peer].core)
-                qof_core_link(stir(s, peer), s->now, member, false);
-        }
+        set_link(s, everyone(s), member, false);
+    }
+}
+
+void set_link(stage *s, qof_members members, unsigned peer, bool up) {
+    QOF_EACH_MEMBER (member, members & ~qof_only(peer)) {
+        if (s->actors[member].core)
+            qof_core_link(woken_core(s, member), s->now, peer, up);
     }
 }
 
@@ -133,13 +156,27 @@ void say(stage *s, unsigned from, qof_members to, const Qof__Message *message) {
     qof_pack(&bytes, &message->base);
     QOF_EACH_MEMBER (member, to) {
         if (s->actors[member].core)
-            qof_core_receive(stir(s, member), s->now, from, qof_buf_bytes(&bytes));
+            qof_core_receive(woken_core(s, member), s->now, from, qof_buf_bytes(&bytes));
     }
     qof_buf_free(&bytes);
 }
 
 static letter *letter_at(const stage *s, size_t index) {
     return qof_deque_at(&s->letters, index);
+}
+
+size_t release_held(stage *s, bool (*which)(const letter *held)) {
+    size_t count = 0;
+    for (size_t i = 0; i < s->letters.count; i++) {
+        letter *waiting = letter_at(s, i);
+        if (!waiting->held || (which && !which(waiting)))
+            continue;
+        waiting->held = false;
+        waiting->due = s->now + QOF_MS;
+        s->first_in_flight = QOF_MIN(s->first_in_flight, i);
+        count++;
+    }
+    return count;
 }
 
 static void deliver_letters(stage *s) {
@@ -157,7 +194,7 @@ static void deliver_letters(stage *s) {
 static void act(stage *s, actor *self) {
     if (self->disk.syncing && !self->disk_hangs) {
         disk_finish_sync(&self->disk);
-        qof_core_synced(stir(s, self->number), s->now);
+        qof_core_synced(woken_core(s, self->number), s->now);
     }
     while (self->wake <= s->now) {
         if (s->has_chain && !s->chain_halts)
@@ -171,7 +208,7 @@ static bool tick(stage *s) {
     s->now += QOF_MS;
     deliver_letters(s);
     bool busy = false;
-    for (actor *self = s->actors; self < s->actors + MEMBERS; self++) {
+    for (actor *self = s->actors; self < s->actors + s->committee.n; self++) {
         if (!self->core)
             continue;
         act(s, self);
@@ -196,7 +233,7 @@ void run_until_silent(stage *s) {
 
 qof_admission submit(stage *s, unsigned member, const char *tx) {
     qof_hash id = qof_sha256(qof_bytes_of_text(tx));
-    return qof_core_submit(stir(s, member), s->now, &id, qof_bytes_of_text(tx));
+    return qof_core_submit(woken_core(s, member), s->now, &id, qof_bytes_of_text(tx));
 }
 
 void submit_many(stage *s, unsigned member, unsigned from, unsigned until) {

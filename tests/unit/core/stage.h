@@ -1,5 +1,6 @@
-/* A committee of four real cores in one process, with real signatures. Time passes only in `run_for` and
- * `run_until_silent`, a millisecond at a time; a message or a sync takes one. */
+/* A committee of real cores in one process, with real signatures. It has four members and the newest version,
+ * unless the test says otherwise. Time passes only in `run_for` and `run_until_silent`, a millisecond at a
+ * time; a message or a sync takes one. */
 #ifndef QOF_TESTS_CORE_STAGE_H
 #define QOF_TESTS_CORE_STAGE_H
 
@@ -15,8 +16,10 @@
 #include "qof/core/core.h"
 #include "tests/unit/core/disk.h"
 
+/* The default committee. After set_members, use `s->committee.n` and `everyone(s)`. */
 #define MEMBERS 4
 #define EVERYONE ((qof_members)0xf)
+#define MAX_STAGE_MEMBERS 7
 #define KIND(name) QOF__MESSAGE__KIND_##name
 
 typedef Qof__Message__KindCase message_kind;
@@ -25,7 +28,8 @@ typedef struct letter {
     unsigned from, to;
     qof_lane lane;
     Qof__Message *message; /* in the stage's arena */
-    qof_time due;          /* QOF_NEVER once it is delivered, or lost */
+    qof_time due;          /* QOF_NEVER once it is delivered, if it is lost, and while it is held */
+    bool held;
 } letter;
 
 typedef struct actor {
@@ -42,16 +46,17 @@ typedef struct actor {
 
 typedef struct stage {
     /* A test may change these before it starts a member. */
-    qof_committee committee; /* with set_window */
+    qof_committee committee; /* with set_members, set_version and set_window */
     qof_limits limits;
     bool has_chain; /* each member has an app, and a chain that commits whatever is certified */
 
     qof_members played;                /* linked, but with no core: the test speaks for them */
     bool (*loses)(const letter *sent); /* NULL if the network loses nothing */
+    bool (*holds)(const letter *sent); /* NULL if it holds nothing back; see release_held */
     qof_time bulk_delay;
     bool chain_halts;
 
-    actor actors[MEMBERS];
+    actor actors[MAX_STAGE_MEMBERS];
     qof_time now;
     qof_deque letters; /* all that were ever sent */
     size_t first_in_flight;
@@ -64,10 +69,22 @@ typedef struct stage {
 int stage_set_up(void **state);
 int stage_tear_down(void **state);
 
+/* Makes it a committee of n, with the largest f. */
+void set_members(stage *s, unsigned n);
+void set_version(stage *s, unsigned version);
 void set_window(stage *s, uint32_t window);
+qof_members everyone(const stage *s);
+
+/* A member that starts is linked to all that run or are played. */
 void start(stage *s, qof_members members);
 void start_with_lost_disk(stage *s, unsigned member);
 void crash(stage *s, qof_members members);
+/* Tells those of `members` that run that their link to `peer` is up or down. The peer is not told. */
+void set_link(stage *s, qof_members members, unsigned peer, bool up);
+
+/* The held letters that `which` picks, or all if it is NULL, arrive in the next millisecond, in the order in
+ * which they were sent. Returns how many. Later letters are still held until `s->holds` is cleared. */
+size_t release_held(stage *s, bool (*which)(const letter *held));
 
 void run_for(stage *s, qof_time span);
 /* Until no message, sync or timer is left. Fails if that takes a minute. */

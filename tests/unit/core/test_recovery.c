@@ -134,6 +134,28 @@ static void a_snapshot_of_several_chunks_arrives_over_a_slow_link(void **state) 
     assert_member_3_takes_part(s, 20000);
 }
 
+static bool is_for_member_6(const letter *sent) {
+    return sent->to == 6;
+}
+
+static void a_member_whose_messages_were_delayed_catches_up_when_they_arrive(void **state) {
+    stage *s = *state;
+    set_members(s, 7);
+    set_version(s, QOF_FIRST_COMMITTEE_VERSION);
+    start(s, everyone(s));
+    run_until_silent(s);
+    s->holds = is_for_member_6;
+    submit(s, 0, "a");
+    run_for(s, 100 * QOF_MS);
+    assert_logs(s, everyone(s) & ~qof_only(6), "a");
+    assert_logs(s, qof_only(6), "");
+
+    s->holds = NULL;
+    assert_true(release_held(s, NULL) > 0);
+    run_for(s, 100 * QOF_MS);
+    assert_logs(s, everyone(s), "a");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(only_the_relay_leaves_before_the_disk_has_it),
@@ -142,6 +164,7 @@ int main(void) {
         STORY(a_member_that_missed_pruned_history_takes_a_checkpoint),
         STORY(a_member_that_lost_its_disk_is_mute_until_its_return_is_decided),
         STORY(a_snapshot_of_several_chunks_arrives_over_a_slow_link),
+        STORY(a_member_whose_messages_were_delayed_catches_up_when_they_arrive),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
