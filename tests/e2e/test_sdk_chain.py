@@ -15,6 +15,7 @@ from localnet import install
 from localnet.network import Network
 from localnet.node import PORTS_PER_NODE
 from localnet.ports import address
+from localnet.wallet import GAS, Wallet, coin
 from support import ROOT, BlockReader, Port, is_envelope, tx_hash, wait_for
 from support.chain import (
     GOSSIP,
@@ -27,7 +28,7 @@ from support.chain import (
 )
 from support.protobuf import decode, take_frames
 from support.relay import Relay
-from support.sdk import GAS, Cli, Wallet, coin
+from support.sdk import Cli
 
 pytestmark = pytest.mark.slow
 
@@ -47,7 +48,7 @@ class Chain:
     @classmethod
     def of(cls, net):
         cli = Cli(net)
-        return cls(net, cli, Wallet(cli, "alice"), Wallet(cli, "bob"))
+        return cls(net, cli, cli.wallet("alice"), cli.wallet("bob"))
 
     def run(self, node, txs, pause=0):
         """Sends them back to back, asserts that all succeed in that order, and returns their heights."""
