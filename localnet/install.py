@@ -82,16 +82,21 @@ def packages(names: Sequence[str]) -> None:
         raise Failure(f"{failure}\n{advice}") from failure
 
 
+def go(purpose: str) -> str:
+    """The go command. `purpose` ends the message that says that it is missing."""
+    if not (found := shutil.which("go") or shutil.which("/usr/local/go/bin/go")):
+        raise Failure(f"go is missing: install Go 1.25 or later, {purpose}")
+    return found
+
+
 def _go_program(target: Path, arguments: Command, doing: str, cwd: Path | None = None) -> Path:
     """Runs `go install`, unless `target` is there. Only a whole binary ever gets that name."""
     with locked(target):
         if not target.exists():
-            go = shutil.which("go") or shutil.which("/usr/local/go/bin/go")
-            if not go:
-                raise Failure(f"go is missing: install Go 1.25 or later, which builds {target.name}")
+            command = [go(f"which builds {target.name}"), "install", *arguments]
             with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
                 env = {"GOBIN": scratch, "CGO_ENABLED": "0"}
-                run([go, "install", *arguments], doing=doing, cwd=cwd or Path(scratch), env=env)
+                run(command, doing=doing, cwd=cwd or Path(scratch), env=env)
                 next(Path(scratch).iterdir()).rename(target)
     return target
 

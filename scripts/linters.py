@@ -1,4 +1,4 @@
-"""Checks files with clang-format, clang-tidy, ruff and mypy. With no FILE, checks the whole project."""
+"""Checks files with clang-format, clang-tidy, ruff, mypy, gofmt and go vet. With no FILE, checks all."""
 
 import argparse
 import json
@@ -65,11 +65,27 @@ def check_python(files: list[Path], fix: bool) -> Iterator[tuple[str, bool]]:
         yield "mypy", all(results)
 
 
+def check_go(files: list[Path], fix: bool, vet: bool) -> Iterator[tuple[str, bool]]:
+    go = install.go("to check Go files")
+    gofmt = Path(run([go, "env", "GOROOT"]).strip(), "bin/gofmt")
+    # gofmt's exit status does not tell in every release whether a file differs.
+    differences = subprocess.run([gofmt, "-w" if fix else "-d", *files], capture_output=True, check=False)
+    if output := (differences.stdout + differences.stderr).decode(errors="replace"):
+        say(output)
+    yield "gofmt", differences.returncode == 0 and not output
+    if vet:
+        say("Running go vet ...")
+        # Without cgo, as the programs are built, so that both use the same compiled packages.
+        folders = sorted({path.parent for path in files})
+        results = [passes(["env", "CGO_ENABLED=0", go, "-C", folder, "vet", "."]) for folder in folders]
+        yield "go vet", all(results)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/lint", description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a file or a folder")
     parser.add_argument("--fix", action="store_true", help="format the files, and apply ruff's fixes")
-    parser.add_argument("--quick", action="store_true", help="leave out clang-tidy")
+    parser.add_argument("--quick", action="store_true", help="leave out clang-tidy and go vet")
     args = parser.parse_args()
     install.packages(install.BUILD_PACKAGES + PACKAGES)
     chosen = [path.resolve() for path in args.files] or [ROOT]
@@ -82,6 +98,8 @@ def main() -> None:
         results.update(check_c(c_files, args.fix, tidy=not args.quick))
     if python_files := [path for path in files if is_python(path)]:
         results.update(check_python(python_files, args.fix))
+    if go_files := [path for path in files if path.suffix == ".go"]:
+        results.update(check_go(go_files, args.fix, vet=not args.quick))
     if failed := [name for name, passed in results.items() if not passed]:
         raise Failure(f"failed: {', '.join(failed)}")
-    say(f"Passed: {', '.join(results)}" if results else "There is no C or Python file to check.")
+    say(f"Passed: {', '.join(results)}" if results else "There is no C, Python or Go file to check.")

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from localnet import install
 from localnet.common import ROOT, Command, Failure, say
 
-PACKAGES = ("binutils", "curl", "g++", "git", "groff-base", "iproute2", "libcmocka-dev", "patch")
-PACKAGES_FOR_ALL = ("clang", "dpkg-dev", "file", "libclang-rt-dev", "make", "prometheus", "systemd")
+from . import programs
+
 BUILD = ROOT / "build"
 SANITIZED = ROOT / "build/sanitized"
 BUILD_OPTIONS = ("QOF_TESTS=ON", "QOF_WERROR=ON")
@@ -35,7 +35,7 @@ def command(*words: object, env: Mapping[str, str] | None = None) -> Suite:
 
 def prepare(everything: bool) -> None:
     """Builds all before any test runs, so that no test competes with a compiler for its deadlines."""
-    install.packages(install.BUILD_PACKAGES + PACKAGES + (PACKAGES_FOR_ALL if everything else ()))
+    install.packages(programs.PACKAGES_FOR_ALL if everything else programs.PACKAGES)
     install.python_tools()
     install.build(BUILD, *BUILD_OPTIONS, "QOF_BENCH=ON")
     install.build(SANITIZED, *BUILD_OPTIONS, "QOF_SANITIZE=ON")
@@ -47,17 +47,29 @@ def prepare(everything: bool) -> None:
         install.simd()
 
 
+def prepare_chosen_tests() -> None:
+    """Any test may be among them. The tests build the Go programs that they need themselves."""
+    install.packages(programs.PACKAGES_FOR_ALL)
+    if not os.environ.get("QOFD"):
+        install.build(BUILD, *BUILD_OPTIONS, "QOF_BENCH=ON")
+
+
 def suites(everything: bool) -> dict[str, Suite]:
     ctest: Command = ["ctest", "--output-on-failure", "--no-tests=error", f"-j{os.cpu_count()}", "--test-dir"]
     pytest: Command = [install.python_tools() / "pytest", "--verbose", "--durations=10"]
+    if everything:
+        pytest = [*pytest, "--no-skips"]
     plain, sanitized = ({"QOFD": str(build / "bin/qofd")} for build in (BUILD, SANITIZED))
+    # pytest narrows its own PATH, test by test.
+    quick = {"PATH": programs.path(everything=False)}
     chosen = {
-        "unit tests": command(*ctest, BUILD),
-        "unit tests, sanitized": command(*ctest, SANITIZED),
+        "unit tests": command(*ctest, BUILD, env=quick),
+        "unit tests, sanitized": command(*ctest, SANITIZED, env=quick),
     }
     if everything:
-        chosen["simulator"] = command("tests/sim/run")
-        chosen["fuzzing"] = command("tests/fuzz/run")
+        full = {"PATH": programs.path(everything=True)}
+        chosen["simulator"] = command("tests/sim/run", env=full)
+        chosen["fuzzing"] = command("tests/fuzz/run", env=full)
         chosen["end-to-end tests, sanitized"] = command(*pytest, "-m", "sanitized", env=sanitized)
     chosen["end-to-end tests"] = command(*pytest, *([] if everything else ["-m", "not slow"]), env=plain)
     return chosen
@@ -88,7 +100,7 @@ def main() -> None:
     parser.add_argument("pytest", nargs="*", metavar="ARG", help="after --: run only pytest, with these")
     args = parser.parse_args()
     if args.pytest:
-        install.qofd()
+        prepare_chosen_tests()
         run_suites({"end-to-end tests": command(install.python_tools() / "pytest", *args.pytest)})
     else:
         prepare(args.all)

@@ -8,6 +8,8 @@ import pytest
 from localnet.common import interrupt_on_termination, tail
 from support.lab import Lab, Qofd
 
+pytest_plugins = ["support.guards"]
+
 LOG_LINES = 25
 
 

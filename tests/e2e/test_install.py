@@ -28,8 +28,8 @@ def run(*command, status=0, **options):
 
 def path_without_go_or_python(folder):
     folder.mkdir()
-    for tool in Path("/usr/bin").iterdir():
-        if not re.fullmatch(r"go|gofmt|python.*", tool.name):
+    for tool in (tool for each in os.get_exec_path() for tool in Path(each).glob("*")):
+        if not re.fullmatch(r"go|gofmt|python.*", tool.name) and not (folder / tool.name).is_symlink():
             (folder / tool.name).symlink_to(tool)
     return str(folder)
 
@@ -119,7 +119,7 @@ def test_only_the_public_headers_are_installed(prefix):
         assert list((prefix / "share").glob(path)), path
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can make users")
+@pytest.mark.root
 def test_the_deb_makes_a_user_and_a_home_for_each_unit(deb_root):
     users = {
         line.split(":")[0]: line.split(":") for line in (deb_root / "etc/passwd").read_text().splitlines()

@@ -93,7 +93,7 @@ def shell(qofd, tmp_path):
     alone = ["unshare", "--map-root-user", "--net", "--pid", "--kill-child"]
     if subprocess.run([*alone, "true"], check=False).returncode != 0:
         pytest.skip("this user may not make namespaces")
-    env = {**os.environ, "PATH": f"{qofd.path.parent}:{os.environ['PATH']}:/usr/sbin", "no_proxy": "*"}
+    env = {**os.environ, "PATH": f"{qofd.path.parent}:{os.environ['PATH']}", "no_proxy": "*"}
 
     def run(script):
         command = [*alone, "bash", "-eo", "pipefail", "-c", f"ip link set lo up\n{script}"]
