@@ -1,1 +1,1 @@
-qof_library(abci_apps abci_wire abci_disk qof_proof Threads::Threads)
+qof_library(abci_apps abci_wire qof_os qof_proof Threads::Threads)

@@ -1,6 +1,6 @@
 #include "apps/records.h"
 
-#include "abci/disk/disk.h"
+#include "qof/os/lmdb_file.h"
 
 #define FORMAT_VERSION 1
 #define MAX_STATE_BYTES ((size_t)1 << 40)
@@ -147,10 +147,11 @@ static void claim(abci_records *records, const char *owner) {
 
 abci_records *abci_records_open(const char *folder, const char *owner, qof_error *error) {
     static const char *const names[TABLE_COUNT] = {"meta", "records", "replaced", "marks"};
-    static const abci_disk_layout layout = {names, TABLE_COUNT, MAX_STATE_BYTES};
+    static const qof_lmdb_layout layout = {
+        .names = names, .count = TABLE_COUNT, .max_bytes = MAX_STATE_BYTES};
     abci_records *records = QOF_NEW(abci_records);
     records->folder = qof_format("%s", folder);
-    records->env = abci_disk_open(folder, &layout, records->tables, &records->failure);
+    records->env = qof_lmdb_open(folder, &layout, QOF_LMDB_CREATE, records->tables, &records->failure);
     if (records->env) {
         abci_records_begin(records);
         claim(records, owner);

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 
 #include "qof/proof/committee_file.h"
-#include "qof/store/snapshot.h"
+#include "qof/store/view.h"
 #include "qof/trace/trace.h"
 
-static qof_store_snapshot *open_store(const cmd_args *args, qof_committee *committee, qof_error *error) {
+static qof_store_view *open_store(const cmd_args *args, qof_committee *committee, qof_error *error) {
     qof_home home;
     qof_settings settings;
     cmd_home(args, &home);
@@ -17,24 +17,24 @@ static qof_store_snapshot *open_store(const cmd_args *args, qof_committee *commi
                       home.path);
     if (ok && !qof_home_has_store(&home))
         ok = qof_fail(error, QOF_MALFORMED, "%s has no history: no member has run there", home.path);
-    qof_store_snapshot *snapshot = ok ? qof_store_snapshot_open(home.log, committee, error) : NULL;
+    qof_store_view *view = ok ? qof_store_view_open(home.log, committee, error) : NULL;
     qof_home_free(&home);
-    return snapshot;
+    return view;
 }
 
 bool cmd_read_history(const cmd_args *args, qof_committee *committee, cmd_history_reader *read, void *context,
                       qof_error *error) {
-    qof_store_snapshot *snapshot = open_store(args, committee, error);
-    if (!snapshot)
+    qof_store_view *view = open_store(args, committee, error);
+    if (!view)
         return false;
-    qof_disk disk = qof_store_snapshot_disk(snapshot);
+    qof_disk disk = qof_store_view_disk(view);
     qof_history history;
     bool ok =
         qof_history_open(&history, &disk, committee->n, error) && read(context, committee, &history, error);
     /* Damage hides records, so it is the cause of whatever else went wrong. */
-    ok = qof_store_snapshot_check(snapshot, error) && ok;
+    ok = qof_store_view_check(view, error) && ok;
     qof_history_close(&history);
-    qof_store_snapshot_close(snapshot);
+    qof_store_view_close(view);
     return ok;
 }
 

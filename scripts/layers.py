@@ -42,10 +42,9 @@ LAYERS: dict[str, tuple[str, ...]] = {
     "qof/node": ("qof/core", "qof/store", "qof/link", "qof/client"),
     "qof/service": ("qof/node",),
     "abci/wire": ("qof/base",),
-    "abci/disk": ("qof/os",),
     "abci/transport": ("abci/wire", "qof/os"),
     "abci/rules": ("abci/wire", "qof/core/host"),
-    "apps": ("abci/wire", "abci/disk", "qof/proof"),
+    "apps": ("abci/wire", "qof/os", "qof/proof"),
     "abci/proxy": ("abci/rules", "abci/transport", "apps", "qof/node"),
     "cmd": ("abci/proxy", "qof/service", "qof/home", "qof/trace"),
 }

@@ -1,1 +1,1 @@
-qof_library(abci_proxy abci_apps abci_rules abci_disk qof_os PkgConfig::sodium)
+qof_library(abci_proxy abci_apps abci_rules qof_os PkgConfig::sodium)

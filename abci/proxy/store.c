@@ -3,11 +3,10 @@
 #include "abci/proxy/store.h"
 
 #include <inttypes.h>
-#include <semaphore.h>
 
-#include "abci/disk/disk.h"
 #include "abci/rules/results.h"
-#include "qof/os/thread.h"
+#include "qof/os/lmdb_file.h"
+#include "qof/os/worker.h"
 
 #define STORE_VERSION 1
 #define MAP_BYTES (1024 * QOF_MIB)
@@ -25,17 +24,12 @@ struct abci_store {
     char *folder;
     MDB_env *env;
     MDB_dbi tables[TABLE_COUNT];
-    pthread_t thread;
-    bool has_thread;
-    sem_t wanted;
-    ev_async ended;
+    qof_worker *worker;
 
-    /* While busy, these belong to the thread. */
-    bool busy;
+    /* These belong to the worker's thread while the worker is busy. */
     uint64_t height;
     qof_buf state, failed;
-    _Atomic int outcome;
-    _Atomic bool closing;
+    int status;
 };
 
 typedef struct key {
@@ -68,6 +62,7 @@ static bool check(const abci_store *store, int status, qof_error *error) {
 
 /* ---- Writing */
 
+/* Deletes the records that are `kept` or more heights below `height`. */
 static int prune(MDB_txn *txn, MDB_dbi table, uint64_t height, uint64_t kept) {
     MDB_cursor *cursor;
     MDB_val first;
@@ -90,19 +85,12 @@ static int put(MDB_txn *txn, MDB_dbi table, uint64_t height, qof_buf *value) {
     }
     qof_hash sum = sum_of(height, qof_buf_bytes(value));
     qof_buf_put(value, (qof_bytes){sum.bytes, SUM_BYTES});
-    MDB_val sealed = qof_to_lmdb(qof_buf_bytes(value));
-    return mdb_put(txn, table, &at, &sealed, 0);
+    MDB_val stored = qof_to_lmdb(qof_buf_bytes(value));
+    return mdb_put(txn, table, &at, &stored, 0);
 }
 
-static int end(MDB_txn *txn, int status) {
-    if (!status)
-        return mdb_txn_commit(txn);
-    if (txn)
-        mdb_txn_abort(txn);
-    return status;
-}
-
-static int write_height(abci_store *store) {
+static void write_height(void *context) {
+    abci_store *store = context;
     MDB_txn *txn = NULL;
     int status = mdb_txn_begin(store->env, NULL, 0, &txn);
     if (!status)
@@ -113,31 +101,17 @@ static int write_height(abci_store *store) {
         status = prune(txn, store->tables[STATES], store->height, store->config.kept_heights);
     if (!status)
         status = prune(txn, store->tables[FAILURES], store->height, ABCI_KEPT_FAILURES);
-    return end(txn, status);
+    store->status = qof_lmdb_finish(txn, status);
 }
 
-static void *run_writer(void *argument) {
-    abci_store *store = argument;
-    while (!store->closing) {
-        if (sem_wait(&store->wanted) == 0 && !store->closing) {
-            store->outcome = write_height(store);
-            ev_async_send(store->config.loop, &store->ended);
-        }
-    }
-    return NULL;
-}
-
-static void on_ended(struct ev_loop *loop, ev_async *watcher, int events) {
-    (void)loop, (void)events;
-    abci_store *store = watcher->data;
+static void on_written(void *context) {
+    abci_store *store = context;
     qof_error error;
-    store->busy = false;
-    store->config.written(store->config.context, check(store, store->outcome, &error) ? NULL : &error);
+    store->config.written(store->config.context, check(store, store->status, &error) ? NULL : &error);
 }
 
 void abci_store_write(abci_store *store, const abci_chain_state *state, const qof_deque *outcomes) {
-    QOF_ASSERT(!store->busy);
-    store->busy = true;
+    QOF_ASSERT(!qof_worker_is_busy(store->worker));
     store->height = state->height;
     store->state.len = store->failed.len = 0;
     abci_chain_state_encode(state, &store->state);
@@ -145,11 +119,11 @@ void abci_store_write(abci_store *store, const abci_chain_state *state, const qo
         if (((const abci_outcome *)qof_deque_at(outcomes, i))->failed)
             qof_buf_put_u64(&store->failed, state->position - outcomes->count + i);
     }
-    sem_post(&store->wanted);
+    qof_worker_submit(store->worker);
 }
 
 bool abci_store_is_busy(const abci_store *store) {
-    return store->busy;
+    return qof_worker_is_busy(store->worker);
 }
 
 /* ---- Reading */
@@ -198,17 +172,17 @@ void abci_store_each_failure(abci_store *store, uint64_t height,
     qof_buf_free(&value);
 }
 
-/* ---- Life */
+/* ---- Opening and closing */
 
 /* Writes `ours` into a new store. Either way, `stored` gets what the store says. */
-static int claim(abci_store *store, qof_bytes ours, qof_buf *stored) {
+static int record_format(abci_store *store, qof_bytes ours, qof_buf *stored) {
     MDB_txn *txn = NULL;
     MDB_val name = qof_to_lmdb(qof_bytes_of_text("format")), value = qof_to_lmdb(ours);
     int status = mdb_txn_begin(store->env, NULL, 0, &txn);
     if (!status)
         status = mdb_put(txn, store->tables[META], &name, &value, MDB_NOOVERWRITE);
     qof_buf_put(stored, qof_from_lmdb(value));
-    return end(txn, status == MDB_KEYEXIST ? 0 : status);
+    return qof_lmdb_finish(txn, status == MDB_KEYEXIST ? 0 : status);
 }
 
 static bool check_format(const abci_store *store, qof_bytes stored, qof_error *error) {
@@ -223,14 +197,14 @@ static bool check_format(const abci_store *store, qof_bytes stored, qof_error *e
 
 static bool open_files(abci_store *store, qof_error *error) {
     static const char *const names[TABLE_COUNT] = {"meta", "states", "failures"};
-    static const abci_disk_layout layout = {names, TABLE_COUNT, MAP_BYTES};
-    store->env = abci_disk_open(store->folder, &layout, store->tables, error);
+    static const qof_lmdb_layout layout = {.names = names, .count = TABLE_COUNT, .max_bytes = MAP_BYTES};
+    store->env = qof_lmdb_open(store->folder, &layout, QOF_LMDB_CREATE, store->tables, error);
     if (!store->env)
         return explain(store, error);
     qof_buf ours = {0}, stored = {0};
     qof_buf_put_u8(&ours, STORE_VERSION);
     qof_buf_put(&ours, QOF_BYTES_OF(store->config.committee->fingerprint));
-    bool opened = check(store, claim(store, qof_buf_bytes(&ours), &stored), error) &&
+    bool opened = check(store, record_format(store, qof_buf_bytes(&ours), &stored), error) &&
                   check_format(store, qof_buf_bytes(&stored), error);
     qof_buf_free(&ours);
     qof_buf_free(&stored);
@@ -241,13 +215,10 @@ abci_store *abci_store_open(const abci_store_config *config, qof_error *error) {
     abci_store *store = QOF_NEW(abci_store);
     store->config = *config;
     store->folder = qof_format("%s", config->folder);
-    sem_init(&store->wanted, 0, 0);
-    ev_async_init(&store->ended, on_ended);
-    store->ended.data = store;
-    ev_async_start(config->loop, &store->ended);
-    store->has_thread =
-        open_files(store, error) && qof_thread_start(&store->thread, "chain store", run_writer, store, error);
-    if (store->has_thread)
+    qof_worker_config worker = {config->loop, "chain store", store, write_height, on_written};
+    if (open_files(store, error))
+        store->worker = qof_worker_start(&worker, error);
+    if (store->worker)
         return store;
     abci_store_close(store);
     return NULL;
@@ -256,12 +227,7 @@ abci_store *abci_store_open(const abci_store_config *config, qof_error *error) {
 void abci_store_close(abci_store *store) {
     if (!store)
         return;
-    store->closing = true;
-    sem_post(&store->wanted);
-    if (store->has_thread)
-        pthread_join(store->thread, NULL);
-    ev_async_stop(store->config.loop, &store->ended);
-    sem_destroy(&store->wanted);
+    qof_worker_stop(store->worker);
     if (store->env)
         mdb_env_close(store->env);
     qof_buf_free(&store->state);

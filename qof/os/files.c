@@ -17,14 +17,18 @@ bool qof_path_exists(const char *path) {
     return lstat(path, &status) == 0;
 }
 
+bool qof_folder_sync(const char *path, qof_error *error) {
+    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool ok = (fd >= 0 && fsync(fd) == 0) || refused("sync the folder", path, error);
+    if (fd >= 0)
+        close(fd);
+    return ok;
+}
+
 /* A name is durable only once the folder that holds it is. */
 static bool sync_parent(const char *path, qof_error *error) {
     char *copy = qof_format("%s", path);
-    const char *parent = dirname(copy);
-    int fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    bool ok = (fd >= 0 && fsync(fd) == 0) || refused("sync", parent, error);
-    if (fd >= 0)
-        close(fd);
+    bool ok = qof_folder_sync(dirname(copy), error);
     free(copy);
     return ok;
 }
@@ -88,7 +92,7 @@ bool qof_file_replace(const char *path, qof_bytes content, mode_t mode, qof_erro
     struct stat status;
     if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
         return qof_fail(error, QOF_SYSTEM, "cannot replace %s: it is not a regular file", path);
-    char *target = realpath(path, NULL); /* a link stays a link */
+    char *target = realpath(path, NULL); /* a symbolic link is followed, not replaced */
     bool ok = write_file(target ? target : path, content, mode, rename, error);
     free(target);
     return ok;

@@ -6,8 +6,8 @@
 
 #include "qof/base/base.h"
 
-/* The thread leaves signals to the loop, but for those that its own faults raise. `name` has at most 15
- * characters. */
+/* Starts a thread, which the caller joins or detaches. The thread blocks all signals but those that its own
+ * faults raise, so that the loop receives them. `name` has at most 15 characters. Fails with QOF_SYSTEM. */
 bool qof_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument,
                       qof_error *error);
 

@@ -5,9 +5,9 @@
 
 #include "qof/base/bytes.h"
 
-/* Extends the sum of the bytes before, which is 0 at the start. */
+/* Returns the checksum of `bytes` appended to what gave `sum`. Start with a sum of 0. */
 uint32_t qof_crc32c(uint32_t sum, qof_bytes bytes);
-/* The same without the processor's instruction. */
+/* The same without the processor's instruction. It is the fallback, and is declared for tests. */
 uint32_t qof_crc32c_portable(uint32_t sum, qof_bytes bytes);
 
 #endif

@@ -1,15 +1,9 @@
 #include "qof/store/database.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
-#include "qof/os/lmdb_pages.h"
-#include "qof/store/writer.h"
-
-/* Address space only: the file grows as it is filled. */
+/* These bound the address space that is reserved. The file itself grows only as it is filled. */
 #define LARGEST_MAP ((size_t)1 << 42)
 #define SMALLEST_MAP ((size_t)1 << 30)
 
@@ -17,7 +11,7 @@ bool qof_store_explain(const char *path, qof_error *error) {
     return qof_explain(error, error->code == QOF_DAMAGED ? "the store %s is damaged" : "the store %s", path);
 }
 
-/* Leaves as much address space again to the rest of the process. */
+/* The largest map that leaves as much address space again to the rest of the process. */
 static size_t affordable_map(void) {
     size_t size = LARGEST_MAP;
     for (; size > SMALLEST_MAP; size /= 2) {
@@ -30,62 +24,45 @@ static size_t affordable_map(void) {
     return size;
 }
 
-static bool open_env(qof_database *database, const char *path, unsigned flags, qof_error *error) {
-    return qof_lmdb_ok(mdb_env_create(&database->env), error) &&
-           qof_lmdb_ok(mdb_env_set_maxdbs(database->env, QOF_SHELF_COUNT), error) &&
-           qof_lmdb_ok(mdb_env_set_mapsize(database->env, affordable_map()), error) &&
-           qof_lmdb_ok(mdb_env_open(database->env, path, flags | MDB_NOTLS, 0600), error);
-}
-
-static bool open_shelves(qof_database *database, MDB_txn *txn, unsigned flags, qof_error *error) {
-    for (unsigned shelf = 0; shelf < QOF_SHELF_COUNT; shelf++)
-        if (!qof_lmdb_ok(mdb_dbi_open(txn, qof_shelf_name_of(shelf).text, flags, &database->shelves[shelf]),
-                         error))
-            return qof_explain(error, "%s", qof_shelf_name_of(shelf).text);
-    return true;
-}
-
-/* Commits if all went well, and aborts if not. */
-static bool conclude(MDB_txn *txn, bool ok, qof_error *error) {
-    if (ok)
-        return qof_lmdb_ok(mdb_txn_commit(txn), error);
-    mdb_txn_abort(txn);
-    return false;
-}
-
-/* ---- Making */
-
-static bool write_empty(const void *identity, const char *draft, qof_error *error) {
-    qof_database database = {0};
-    MDB_txn *txn = NULL;
-    bool ok = open_env(&database, draft, QOF_LMDB_DRAFT_FLAGS, error) &&
-              qof_lmdb_ok(mdb_txn_begin(database.env, NULL, 0, &txn), error) &&
-              open_shelves(&database, txn, MDB_CREATE, error) &&
-              qof_write_head(&database, txn, identity, error);
-    ok = conclude(txn, ok, error);
-    qof_database_close(&database);
-    return ok;
-}
-
-bool qof_database_ensure(const char *path, const qof_identity *identity, qof_error *error) {
-    return qof_lmdb_ensure(path, write_empty, identity, error);
-}
-
-/* ---- Opening */
-
+/* What the hooks of qof_lmdb_open work with. */
 typedef struct inspection {
     qof_database *database;
+    const qof_identity *initial; /* for a store that is created */
     const qof_hash *fingerprint;
     bool identified;
-    unsigned shelf;
-    qof_shelf_name name; /* of that shelf */
+    unsigned subdb;
+    qof_subdb_name name; /* of that subdb */
 } inspection;
+
+static int put_head_record(MDB_txn *txn, MDB_dbi head, uint64_t number, const qof_buf *value) {
+    uint8_t key[sizeof number];
+    qof_store_u64(key, number);
+    MDB_val stored = {value->len + QOF_CHECKSUM_BYTES, NULL};
+    int status = mdb_put(txn, head, &(MDB_val){sizeof key, key}, &stored, MDB_RESERVE | MDB_APPEND);
+    if (status == MDB_SUCCESS)
+        qof_record_encode(stored.mv_data, QOF_SUBDB_HEAD, number, qof_buf_bytes(value));
+    return status;
+}
+
+/* A new store holds its identity, and floors of zero. */
+static bool write_head(void *context, MDB_txn *txn, const MDB_dbi *subdbs, qof_error *error) {
+    const inspection *seen = context;
+    qof_buf identity = {0}, floors = {0};
+    qof_identity_encode(seen->initial, &identity);
+    qof_floors_encode(&(qof_floors){0}, &floors);
+    bool ok =
+        qof_lmdb_ok(put_head_record(txn, subdbs[QOF_SUBDB_HEAD], QOF_HEAD_IDENTITY, &identity), error) &&
+        qof_lmdb_ok(put_head_record(txn, subdbs[QOF_SUBDB_HEAD], QOF_HEAD_FLOORS, &floors), error);
+    qof_buf_free(&identity);
+    qof_buf_free(&floors);
+    return ok;
+}
 
 /* The identity comes first, so a store of a newer format is refused as that, whatever else has changed in it.
  */
 static bool identify(inspection *seen, const qof_record *record, qof_error *error) {
     qof_identity *identity = &seen->database->identity;
-    if (seen->shelf != QOF_SHELF_HEAD || record->key != QOF_HEAD_IDENTITY)
+    if (seen->subdb != QOF_SUBDB_HEAD || record->key != QOF_HEAD_IDENTITY)
         return qof_fail(error, QOF_DAMAGED, "its first record is missing");
     if (!qof_identity_decode(identity, record->value, error))
         return false;
@@ -99,52 +76,45 @@ static bool identify(inspection *seen, const qof_record *record, qof_error *erro
 static bool inspect(void *context, qof_bytes name, qof_bytes key, qof_bytes value, qof_error *error) {
     inspection *seen = context;
     while (!qof_bytes_equal(name, qof_bytes_of_text(seen->name.text))) {
-        if (++seen->shelf == QOF_SHELF_COUNT)
+        if (++seen->subdb == QOF_SUBDB_COUNT)
             return qof_fail(error, QOF_DAMAGED, "it has a database that qofd did not make");
-        seen->name = qof_shelf_name_of(seen->shelf);
+        seen->name = qof_subdb_name_of(seen->subdb);
     }
     qof_record record;
-    return qof_record_open(&record, seen->shelf, key, value, error) &&
+    return qof_record_decode(&record, seen->subdb, key, value, error) &&
            (seen->identified || identify(seen, &record, error));
 }
 
-static bool inspect_all(qof_database *database, int fd, const qof_hash *fingerprint, qof_error *error) {
-    inspection seen = {database, fingerprint, false, QOF_SHELF_HEAD, qof_shelf_name_of(QOF_SHELF_HEAD)};
-    return qof_pages_check(fd, inspect, &seen, error) &&
-           (seen.identified || qof_fail(error, QOF_DAMAGED, "it has no records"));
-}
-
-static void find_map(qof_database *database, MDB_txn *txn) {
-    uint8_t key[8] = {0};
-    MDB_val record;
-    if (mdb_get(txn, database->shelves[QOF_SHELF_HEAD], &(MDB_val){sizeof key, key}, &record) == MDB_SUCCESS)
-        qof_mapping_find(&database->mapping, record.mv_data);
-}
-
-static bool open_checked(qof_database *database, int fd, const qof_hash *fingerprint, bool writable,
-                         qof_error *error) {
+/* LMDB does not tell where its map lies, but the identity record is inside it. */
+static bool find_map(qof_database *database, qof_error *error) {
+    uint8_t key[sizeof(uint64_t)];
+    qof_store_u64(key, QOF_HEAD_IDENTITY);
     MDB_txn *txn = NULL;
-    bool ok = qof_pages_check_header(fd, error) &&
-              open_env(database, database->path, writable ? 0 : MDB_RDONLY, error) &&
-              qof_lmdb_ok(mdb_reader_check(database->env, NULL), error) &&
-              qof_lmdb_ok(mdb_txn_begin(database->env, NULL, MDB_RDONLY, &txn), error) &&
-              inspect_all(database, fd, fingerprint, error) && open_shelves(database, txn, 0, error);
-    if (ok)
-        find_map(database, txn);
-    return conclude(txn, ok, error);
+    MDB_val record = {0};
+    int status = mdb_txn_begin(database->env, NULL, MDB_RDONLY, &txn);
+    if (status == MDB_SUCCESS)
+        status = mdb_get(txn, database->subdbs[QOF_SUBDB_HEAD], &(MDB_val){sizeof key, key}, &record);
+    if (status == MDB_SUCCESS)
+        qof_mapping_find(&database->mapping, record.mv_data);
+    mdb_txn_abort(txn);
+    return qof_lmdb_ok(status, error);
 }
 
-bool qof_database_open(qof_database *database, const char *path, const qof_hash *fingerprint, bool writable,
-                       qof_error *error) {
+bool qof_database_open(qof_database *database, const char *path, const qof_hash *fingerprint,
+                       const qof_identity *initial, qof_error *error) {
+    qof_subdb_name names[QOF_SUBDB_COUNT];
+    const char *texts[QOF_SUBDB_COUNT];
+    for (unsigned subdb = 0; subdb < QOF_SUBDB_COUNT; subdb++) {
+        names[subdb] = qof_subdb_name_of(subdb);
+        texts[subdb] = names[subdb].text;
+    }
+    inspection seen = {database, initial, fingerprint, false, QOF_SUBDB_HEAD, names[QOF_SUBDB_HEAD]};
+    qof_lmdb_layout layout = {texts, QOF_SUBDB_COUNT, affordable_map(), &seen, write_head, inspect};
     *database = (qof_database){.path = qof_format("%s", path)};
-    char *file = qof_format("%s/data.mdb", path);
-    int fd = open(file, O_RDONLY | O_CLOEXEC);
-    bool ok = fd >= 0 ? open_checked(database, fd, fingerprint, writable, error)
-                      : qof_fail(error, QOF_SYSTEM, "cannot open data.mdb: %s", strerror(errno));
-    if (fd >= 0)
-        close(fd);
-    free(file);
-    return ok;
+    database->env =
+        qof_lmdb_open(path, &layout, initial ? QOF_LMDB_CREATE : QOF_LMDB_READ, database->subdbs, error);
+    return database->env && (seen.identified || qof_fail(error, QOF_DAMAGED, "it has no records")) &&
+           find_map(database, error);
 }
 
 void qof_database_close(qof_database *database) {

@@ -6,11 +6,12 @@
 #include <unistd.h>
 
 #define MAX_GROWTH (16 * QOF_MIB)
-/* The gauge is read after 64 small records, or fewer large ones. */
+/* Each record counts as a page more than its size, so a measurement follows at most 64 records. */
 #define RECORD_TOUCH (4 * QOF_KIB)
 #define TOUCH_PER_READING (256 * QOF_KIB)
 
 void qof_mapping_find(qof_mapping *mapping, const void *record) {
+    QOF_ASSERT(!mapping->start);
     FILE *maps = fopen("/proc/self/maps", "re");
     if (!maps)
         return;
@@ -35,7 +36,7 @@ void qof_mapping_close(qof_mapping *mapping) {
     *mapping = (qof_mapping){0};
 }
 
-/* Of all the process's files: statm's third number. 0 where the system does not say. */
+/* The resident pages of all files that the process maps, which is statm's third number; 0 if unknown. */
 static size_t resident_bytes(const qof_mapping *mapping) {
     char text[128] = {0}, *rest = text;
     size_t pages = 0;
@@ -46,20 +47,20 @@ static size_t resident_bytes(const qof_mapping *mapping) {
     return pages * (size_t)getpagesize();
 }
 
-void qof_mapping_trim(const qof_mapping *mapping, qof_gauge *gauge) {
-    gauge->touched = 0;
+void qof_mapping_trim(const qof_mapping *mapping, qof_mapping_meter *meter) {
+    meter->touched = 0;
     if (!mapping->start)
         return;
     size_t resident = resident_bytes(mapping);
-    gauge->least = QOF_MIN(gauge->least, resident);
-    if (resident && resident - gauge->least <= MAX_GROWTH)
+    meter->least = QOF_MIN(meter->least, resident);
+    if (resident && resident - meter->least <= MAX_GROWTH)
         return;
     madvise(mapping->start, mapping->size, MADV_DONTNEED);
-    gauge->least = resident_bytes(mapping);
+    meter->least = resident_bytes(mapping);
 }
 
-void qof_mapping_touch(const qof_mapping *mapping, qof_gauge *gauge, size_t record_bytes) {
-    gauge->touched += RECORD_TOUCH + record_bytes;
-    if (gauge->touched >= TOUCH_PER_READING)
-        qof_mapping_trim(mapping, gauge);
+void qof_mapping_touch(const qof_mapping *mapping, qof_mapping_meter *meter, size_t record_bytes) {
+    meter->touched += RECORD_TOUCH + record_bytes;
+    if (meter->touched >= TOUCH_PER_READING)
+        qof_mapping_trim(mapping, meter);
 }

@@ -1,33 +1,35 @@
-/* Keeps the store's file from adding up in the process's memory.
+/* Bounds how much of the store's file counts as the process's resident memory.
  *
- * A page of the file counts as resident once it is read, and so do the neighbours that the system maps with
- * it. How many those are depends on the system and on how scattered the records lie, so it is measured. Pages
- * that are handed back stay in the system's cache, and pointers to them stay valid. */
+ * A mapped page is resident once it is read, and so are the neighbours that the kernel maps with it. Their
+ * number depends on the kernel and on how scattered the records are, so it is measured, not estimated.
+ * Unmapping after every commit would need no measuring, but each commit would then fault its pages in again.
+ * Unmapped pages stay in the page cache, and pointers to them stay valid. */
 #ifndef QOF_STORE_MAPPING_H
 #define QOF_STORE_MAPPING_H
 
 #include "qof/base/bytes.h"
 
-/* All zeros does nothing. It stays so on a system without /proc. */
+/* The address range of LMDB's map. Without /proc it stays all zeros, and nothing is unmapped. */
 typedef struct qof_mapping {
     uint8_t *start;
     size_t size;
     int statm; /* open if there is a start */
 } qof_mapping;
 
-/* Each thread has its own, all zeros at first. */
-typedef struct qof_gauge {
-    size_t touched; /* since it was last read */
-    size_t least;   /* its lowest reading since the thread last handed pages back */
-} qof_gauge;
+/* One thread's measurements, all zeros at first. Each thread has its own, so that none needs a lock. */
+typedef struct qof_mapping_meter {
+    size_t touched; /* bytes read since the last measurement */
+    size_t least;   /* the lowest measurement since this thread last unmapped the pages */
+} qof_mapping_meter;
 
-/* LMDB does not tell where its map is, but any record lies in it. */
+/* Finds the mapping that contains the address `record`. `mapping` must be all zeros. */
 void qof_mapping_find(qof_mapping *mapping, const void *record);
+/* Closes the descriptor, and leaves all zeros. */
 void qof_mapping_close(qof_mapping *mapping);
 
-/* Hands all pages back, unless they are known to have grown by little. */
-void qof_mapping_trim(const qof_mapping *mapping, qof_gauge *gauge);
-/* Call for each record that is read. It trims now and then. */
-void qof_mapping_touch(const qof_mapping *mapping, qof_gauge *gauge, size_t record_bytes);
+/* Unmaps all pages, unless resident file memory is known to have grown by at most 16 MiB. */
+void qof_mapping_trim(const qof_mapping *mapping, qof_mapping_meter *meter);
+/* Counts a record that was read, and calls qof_mapping_trim after every 256 KiB or so. */
+void qof_mapping_touch(const qof_mapping *mapping, qof_mapping_meter *meter, size_t record_bytes);
 
 #endif

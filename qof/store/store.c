@@ -2,20 +2,18 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <semaphore.h>
-#include <stdatomic.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "qof/os/thread.h"
+#include "qof/os/worker.h"
 #include "qof/store/reader.h"
 #include "qof/store/writer.h"
 
 /* A journal that grew larger than this is freed after its sync. */
 #define KEPT_JOURNAL (4 * QOF_MIB)
 
-/* The thread's, from when `wake` is posted until it sets `done`. */
+/* One commit. It belongs to the worker's thread while the worker is busy. */
 typedef struct job {
     qof_buf journal;
     bool ok;
@@ -30,32 +28,21 @@ struct qof_store {
     qof_database database;
     qof_store_reader reader; /* stays at the last sync that was reported */
     qof_buf journal;         /* for the next sync */
-    bool syncing, failed;
+    bool failed;
     qof_store_status status;
 
     qof_store_writer writer;
     job job;
-    pthread_t thread;
-    bool has_thread;
-    sem_t wake;
-    atomic_bool done, closing;
-    ev_async finished;
+    qof_worker *worker;
 };
 
-static void *write_jobs(void *argument) {
-    qof_store *store = argument;
+static void run_commit(void *context) {
+    qof_store *store = context;
     job *work = &store->job;
-    while (!atomic_load(&store->closing)) {
-        if (sem_wait(&store->wake) != 0 || atomic_load(&store->closing))
-            continue;
-        qof_time start = qof_now();
-        work->ok = qof_store_writer_commit(&store->writer, qof_buf_bytes(&work->journal), &work->error);
-        work->took = qof_now() - start;
-        work->file_bytes = qof_database_size(&store->database);
-        atomic_store(&store->done, true);
-        ev_async_send(store->config.loop, &store->finished);
-    }
-    return NULL;
+    qof_time start = qof_now();
+    work->ok = qof_store_writer_commit(&store->writer, qof_buf_bytes(&work->journal), &work->error);
+    work->took = qof_now() - start;
+    work->file_bytes = qof_database_size(&store->database);
 }
 
 static void fail(qof_store *store, const qof_error *cause) {
@@ -67,17 +54,15 @@ static void fail(qof_store *store, const qof_error *cause) {
     store->config.failed(store->config.context, &error);
 }
 
-static void on_finished(struct ev_loop *loop, ev_async *watcher, int events) {
-    (void)loop, (void)events;
-    qof_store *store = watcher->data;
+static void on_committed(void *context) {
+    qof_store *store = context;
     job *work = &store->job;
-    if (!atomic_exchange(&store->done, false) || store->failed)
+    if (store->failed)
         return;
     if (!work->ok || !qof_store_reader_renew(&store->reader)) {
         fail(store, work->ok ? &store->reader.error : &work->error);
         return;
     }
-    store->syncing = false;
     store->status = (qof_store_status){.file_bytes = work->file_bytes,
                                        .queued_bytes = store->journal.len,
                                        .syncs = store->status.syncs + 1,
@@ -106,12 +91,11 @@ static void disk_sync(void *context) {
     qof_store *store = context;
     if (store->failed)
         return;
-    QOF_ASSERT(!store->syncing);
-    store->syncing = true;
+    QOF_ASSERT(!qof_worker_is_busy(store->worker) && store->job.journal.len == 0);
     qof_buf empty = store->job.journal;
     store->job.journal = store->journal;
     store->journal = empty;
-    sem_post(&store->wake);
+    qof_worker_submit(store->worker);
 }
 
 static bool checked(qof_store *store, bool found) {
@@ -142,7 +126,7 @@ const qof_store_status *qof_store_report(const qof_store *store) {
     return &store->status;
 }
 
-/* ---- Life */
+/* ---- Opening and closing */
 
 static bool lock_folder(qof_store *store, const char *path, qof_error *error) {
     if (mkdir(path, 0700) != 0 && errno != EEXIST)
@@ -158,12 +142,12 @@ static bool lock_folder(qof_store *store, const char *path, qof_error *error) {
 static bool open_database(qof_store *store, const qof_store_config *config, qof_error *error) {
     qof_database *database = &store->database;
     qof_identity identity = {config->fingerprint, config->owner, config->replaces_lost};
-    if (!qof_database_ensure(config->path, &identity, error) ||
-        !qof_database_open(database, config->path, &config->fingerprint, true, error))
+    if (!qof_database_open(database, config->path, &config->fingerprint, &identity, error))
         return false;
     if (memcmp(&database->identity.owner, &config->owner, sizeof config->owner) != 0)
         return qof_fail(error, QOF_MALFORMED, "it belongs to another member: it was made with another key");
-    /* A process that was killed may have left its last commit in the system's cache alone. */
+    /* A killed process may have left its last commit in the page cache only. The core takes all that it reads
+     * as durable, so make it so. */
     if (!qof_lmdb_ok(mdb_env_sync(database->env, true), error))
         return qof_explain(error, "cannot sync");
     if (!qof_store_reader_open(&store->reader, database)) {
@@ -176,16 +160,14 @@ static bool open_database(qof_store *store, const qof_store_config *config, qof_
 }
 
 qof_store *qof_store_open(const qof_store_config *config, qof_error *error) {
+    QOF_ASSERT(config->synced && config->failed);
     qof_store *store = QOF_NEW(qof_store);
     store->config = *config;
     store->lock = -1;
-    sem_init(&store->wake, 0, 0);
-    ev_async_init(&store->finished, on_finished);
-    store->finished.data = store;
-    ev_async_start(config->loop, &store->finished);
-    store->has_thread = lock_folder(store, config->path, error) && open_database(store, config, error) &&
-                        qof_thread_start(&store->thread, "qofd-store", write_jobs, store, error);
-    if (store->has_thread)
+    qof_worker_config worker = {config->loop, "qofd-store", store, run_commit, on_committed};
+    if (lock_folder(store, config->path, error) && open_database(store, config, error))
+        store->worker = qof_worker_start(&worker, error);
+    if (store->worker)
         return store;
     qof_store_explain(config->path, error);
     qof_store_close(store);
@@ -195,13 +177,7 @@ qof_store *qof_store_open(const qof_store_config *config, qof_error *error) {
 void qof_store_close(qof_store *store) {
     if (!store)
         return;
-    if (store->has_thread) {
-        atomic_store(&store->closing, true);
-        sem_post(&store->wake);
-        pthread_join(store->thread, NULL);
-    }
-    ev_async_stop(store->config.loop, &store->finished);
-    sem_destroy(&store->wake);
+    qof_worker_stop(store->worker);
     qof_store_reader_close(&store->reader);
     qof_database_close(&store->database);
     if (store->lock >= 0)

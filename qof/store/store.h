@@ -10,7 +10,7 @@ typedef struct qof_store qof_store;
 typedef struct qof_store_config {
     struct ev_loop *loop;
     const char *path; /* a folder; it and the store are made if they are missing */
-    /* A new store is bound to these two, and any other must have been. */
+    /* A new store records these two, and an existing one must match them. */
     qof_hash fingerprint;
     qof_public_key owner;
     bool replaces_lost; /* counts only for a new store */
@@ -30,16 +30,21 @@ typedef struct qof_store_status {
     qof_time sync_time; /* of all those together */
 } qof_store_status;
 
-/* Checks the whole file first. Refuses a store that is damaged, newer, in use, or someone else's. */
+/* Opens or creates the store, and locks it against other processes. It first checks the whole file, and
+ * returns NULL if the store is damaged, newer, in use, or another member's or committee's. */
 qof_store *qof_store_open(const qof_store_config *config, qof_error *error);
-/* A sync that was not reported is durable whole or not at all; later writes are dropped. Takes NULL. */
+/* Waits for a running commit, and frees the store. A sync that was not reported is durable whole or not at
+ * all, and later writes are dropped. Takes NULL. */
 void qof_store_close(qof_store *store);
 
-/* Whether it was made in place of a lost one. Else a crash before its first sync would leave an empty store
- * that passes for a new member's. */
+/* Whether the store was created to replace a lost one. This is stored at creation: otherwise a crash before
+ * the first sync would leave an empty store that looks like a new member's, and the member could sign twice.
+ */
 bool qof_store_replaces_lost(const qof_store *store);
 
+/* The core's interface to the store, valid until it is closed. Only one sync may run at a time. */
 qof_disk qof_store_disk(qof_store *store);
+/* The current counters. The store owns them, and keeps them up to date. */
 const qof_store_status *qof_store_report(const qof_store *store);
 
 #endif

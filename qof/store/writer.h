@@ -4,21 +4,21 @@
 
 #include "qof/store/database.h"
 
+/* Appends a write of one record. The value is copied. */
 void qof_journal_put(qof_buf *journal, qof_table table, uint64_t key, qof_bytes value);
+/* Appends an erase of the keys in [from, until). */
 void qof_journal_erase(qof_buf *journal, qof_table table, uint64_t from, uint64_t until);
 
+/* Only one thread at a time may use a writer. */
 typedef struct qof_store_writer {
     const qof_database *database;
     qof_floors floors; /* as they are stored */
-    qof_gauge gauge;
+    qof_mapping_meter meter;
     uint64_t commits;
 } qof_store_writer;
 
-/* Blocks until all of the journal is durable. After a failure none of it may be, and the writer is spent. */
+/* Applies the journal in one transaction, and blocks until that is durable. After a failure the file holds
+ * all of the journal or none of it, and the writer must not be used again. */
 bool qof_store_writer_commit(qof_store_writer *writer, qof_bytes journal, qof_error *error);
-
-/* Fills the head of a new store. */
-bool qof_write_head(const qof_database *database, MDB_txn *txn, const qof_identity *identity,
-                    qof_error *error);
 
 #endif

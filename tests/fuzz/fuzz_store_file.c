@@ -43,8 +43,7 @@ static void make_sound_file(void) {
     QOF_ASSERT(mkdtemp(shop.folder) && atexit(clean_up) == 0);
     snprintf(shop.file, sizeof shop.file, "%s/data.mdb", shop.folder);
     snprintf(shop.lock, sizeof shop.lock, "%s/lock.mdb", shop.folder);
-    QOF_ASSERT(qof_database_ensure(shop.folder, &identity, &error));
-    QOF_ASSERT(qof_database_open(&database, shop.folder, &identity.fingerprint, true, &error));
+    QOF_ASSERT(qof_database_open(&database, shop.folder, &identity.fingerprint, &identity, &error));
     write_records(&database, 0, 10);
     write_records(&database, 10, RECORDS);
     size_t size = qof_database_size(&database);
@@ -85,7 +84,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (!shop.sound.len)
         make_sound_file();
     write_damaged_file((qof_bytes){data, size});
-    if (qof_database_open(&database, shop.folder, &identity.fingerprint, true, &error))
+    if (qof_database_open(&database, shop.folder, &identity.fingerprint, &identity, &error))
         use(&database);
     qof_database_close(&database);
     return 0;

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "qof/store/crc32c.h"
-#include "qof/store/snapshot.h"
+#include "qof/store/view.h"
 
 static void reads_see_only_reported_syncs(void **state) {
     fixture *f = *state;
@@ -167,25 +167,25 @@ static void pruning_scattered_pages_takes_little_memory(void **state) {
     assert_in_range(most, 0, before + 24 * QOF_MIB);
 }
 
-/* ---- Snapshots */
+/* ---- Read views */
 
 /* In another process, as LMDB demands. Each sync raises the last key of two tables together. */
-static _Noreturn void take_snapshots(const char *folder, const qof_committee *committee) {
+static _Noreturn void open_views(const char *folder, const qof_committee *committee) {
     for (uint64_t seen = 0; seen < 100;) {
         qof_error error;
         qof_record a, b;
-        qof_store_snapshot *snapshot = qof_store_snapshot_open(folder, committee, &error);
-        if (!snapshot) {
+        qof_store_view *view = qof_store_view_open(folder, committee, &error);
+        if (!view) {
             print_error("%s\n", error.message);
             _exit(1);
         }
-        qof_disk disk = qof_store_snapshot_disk(snapshot);
+        qof_disk disk = qof_store_view_disk(view);
         if (!disk.last(disk.context, QOF_TABLE_LOG, &a) || usleep(1000) != 0 ||
             !disk.last(disk.context, QOF_TABLE_TXS, &b) || a.key != b.key ||
-            qof_store_snapshot_member(snapshot) != 1 || !qof_store_snapshot_check(snapshot, &error))
+            qof_store_view_member(view) != 1 || !qof_store_view_check(view, &error))
             _exit(2);
         seen = a.key;
-        qof_store_snapshot_close(snapshot);
+        qof_store_view_close(view);
     }
     _exit(0);
 }
@@ -197,7 +197,7 @@ static void write_pair(fixture *f, uint64_t key) {
     assert_true(sync_store(f));
 }
 
-static void snapshots_are_whole_while_the_member_writes(void **state) {
+static void read_views_are_whole_while_the_member_writes(void **state) {
     fixture *f = *state;
     qof_committee committee = {
         .n = 2, .members[1].key = f->config.owner, .fingerprint = f->config.fingerprint};
@@ -205,7 +205,7 @@ static void snapshots_are_whole_while_the_member_writes(void **state) {
     close_store(f);
     pid_t child = fork();
     if (child == 0)
-        take_snapshots(f->folder, &committee);
+        open_views(f->folder, &committee);
     assert_true(reopen(f));
     int status;
     for (uint64_t key = 1; waitpid(child, &status, WNOHANG) == 0; key++)
@@ -229,7 +229,7 @@ int main(void) {
         TEST(it_behaves_like_sorted_tables),
         TEST(the_file_and_memory_stay_small),
         TEST(pruning_scattered_pages_takes_little_memory),
-        TEST(snapshots_are_whole_while_the_member_writes),
+        TEST(read_views_are_whole_while_the_member_writes),
         cmocka_unit_test(the_checksum_is_crc32c),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -81,7 +81,7 @@ static void a_newer_format_is_refused(void **state) {
     uint8_t *stored = memmem(file.data, file.len, identity.data, identity.len);
     assert_non_null(stored);
     qof_store_u32(identity.data, QOF_STORE_VERSION + 1);
-    qof_record_seal(stored, QOF_SHELF_HEAD, QOF_HEAD_IDENTITY, qof_buf_bytes(&identity));
+    qof_record_encode(stored, QOF_SUBDB_HEAD, QOF_HEAD_IDENTITY, qof_buf_bytes(&identity));
     write_file(f, file.data, file.len);
     assert_refused(f, "newer version");
     qof_buf_free(&file);

@@ -1,1 +1,0 @@
-qof_library(abci_disk qof_os)
