@@ -72,8 +72,8 @@ static bool is_valid(void *context, qof_bytes value) {
     return !reader.failed;
 }
 
-static bool is_waiting(void *context) {
-    return ((bench_mempool *)context)->queued > 0;
+static qof_vbc_wait waits_for(void *context) {
+    return ((bench_mempool *)context)->queued > 0 ? QOF_WAIT_WORK : QOF_WAIT_NONE;
 }
 
 static void propose(void *context, const qof_bytes *undecided, size_t count, qof_buf *value) {
@@ -133,5 +133,5 @@ qof_vbc_client bench_mempool_open(bench_mempool *pool, size_t window) {
     TAILQ_INIT(&pool->queue);
     pool->blocks = QOF_DEQUE_OF(block);
     pool->decided = QOF_DEQUE_OF(bench_tx *);
-    return (qof_vbc_client){pool, is_valid, is_waiting, propose, on_decided};
+    return (qof_vbc_client){pool, is_valid, waits_for, propose, on_decided};
 }

@@ -239,11 +239,13 @@ static unsigned first_asking(const qof_clocks *clocks, qof_members among) {
     return QOF_MAX_MEMBERS;
 }
 
-static bool is_waiting(void *context) {
+static qof_vbc_wait waits_for(void *context) {
     const qof_clocks *clocks = context;
     unsigned me = clocks->io->me;
-    return (is_current(clocks, me) && beyond(clocks, clocks->known[me].delivered, clocks->decided)) ||
-           first_asking(clocks, qof_io_others(clocks->io)) < QOF_MAX_MEMBERS;
+    if (is_current(clocks, me) && beyond(clocks, clocks->known[me].delivered, clocks->decided))
+        return QOF_WAIT_WORK;
+    return first_asking(clocks, qof_io_others(clocks->io)) < QOF_MAX_MEMBERS ? QOF_WAIT_REQUEST
+                                                                             : QOF_WAIT_NONE;
 }
 
 /* Takes the n - f clocks that are beyond `base` on the most channels. False if there are fewer. */
@@ -334,5 +336,5 @@ static void on_decided(void *context, qof_bytes bytes) {
 }
 
 qof_vbc_client qof_clocks_client(qof_clocks *clocks) {
-    return (qof_vbc_client){clocks, is_valid, is_waiting, propose, on_decided};
+    return (qof_vbc_client){clocks, is_valid, waits_for, propose, on_decided};
 }

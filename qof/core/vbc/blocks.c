@@ -110,7 +110,7 @@ static void settle_root(qof_vbc *vbc) {
         qof_io_erase(vbc->io, QOF_TABLE_PROPOSALS, (*link)->at.view, (*link)->at.view + 1);
         free_block(unlink_block(link));
     }
-    vbc->failures = 0;
+    memset(vbc->failures, 0, sizeof vbc->failures);
 }
 
 /* Decides the root's child on the way to `target`. */

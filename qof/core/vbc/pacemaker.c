@@ -88,28 +88,35 @@ static bool view_is_lost(qof_vbc *vbc, bool waiting) {
                             vbc->io->committee->f + 1);
 }
 
-static void on_timer(qof_vbc *vbc) {
+static void on_timer(qof_vbc *vbc, qof_vbc_wait wait) {
     unsigned leader = qof_vbc_leader(vbc, vbc->view);
     if (!vbc->timeout.len) {
         vbc->timeout_count++;
-        vbc->failures = QOF_MIN(vbc->failures + 1, MAX_FAILURES);
+        vbc->failures[wait] = QOF_MIN(vbc->failures[wait] + 1, MAX_FAILURES);
         if (leader != vbc->io->me && !leader_has_spoken(vbc))
             qof_vbc_suspect(vbc, leader);
     }
     time_out(vbc);
 }
 
-void qof_vbc_pace(qof_vbc *vbc, bool waiting) {
+/* A timer grows with each view that it ends, so that it comes to exceed the network's delay. A faulty member
+ * can make views fail at will with a request that it keeps from each leader. Those failures must not lengthen
+ * the timer for work, or one silent leader would then hold transactions up for minutes. */
+void qof_vbc_pace(qof_vbc *vbc, qof_vbc_wait wait) {
     qof_io *io = vbc->io;
+    bool waiting = wait != QOF_WAIT_NONE;
     if (!vbc->timeout.len && view_is_lost(vbc, waiting))
         time_out(vbc);
     else if (waiting && vbc->deadline && io->now >= vbc->deadline)
-        on_timer(vbc);
+        on_timer(vbc, wait);
     if (!waiting) {
         vbc->deadline = 0;
+        memset(vbc->failures, 0, sizeof vbc->failures);
         return;
     }
-    if (!vbc->deadline)
-        vbc->deadline = io->now + io->limits.view_timeout * (1 + vbc->failures);
+    /* Work that arrives while a request waits brings the deadline forward. */
+    qof_time deadline = io->now + io->limits.view_timeout * (1 + vbc->failures[wait]);
+    if (!vbc->deadline || (wait == QOF_WAIT_WORK && deadline < vbc->deadline))
+        vbc->deadline = deadline;
     qof_io_reached(io, vbc->deadline);
 }

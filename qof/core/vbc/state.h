@@ -53,9 +53,9 @@ struct qof_vbc {
 
     uint64_t view;
     qof_ballot votes[QOF_MAX_MEMBERS], timeouts[QOF_MAX_MEMBERS];
-    qof_buf proposal, vote, timeout; /* the messages that this member sent in this view */
-    qof_time deadline;               /* 0 while nothing waits */
-    unsigned failures;               /* views lost to the timer since the last decision */
+    qof_buf proposal, vote, timeout;   /* the messages that this member sent in this view */
+    qof_time deadline;                 /* 0 while nothing waits */
+    unsigned failures[QOF_WAIT_KINDS]; /* views lost to each timer since the last decision, or rest */
     uint64_t timeout_count;
     uint64_t suspected_in[QOF_MAX_MEMBERS]; /* for each of io->suspects */
 };
@@ -101,7 +101,7 @@ void qof_vbc_heard(qof_vbc *vbc, unsigned peer, uint64_t view);
 void qof_vbc_send_progress(qof_vbc *vbc, qof_members to);
 void qof_vbc_on_progress(qof_vbc *vbc, unsigned from, Qof__Progress *progress);
 void qof_vbc_on_timeout(qof_vbc *vbc, unsigned from, Qof__Timeout *timeout);
-void qof_vbc_pace(qof_vbc *vbc, bool waiting);
+void qof_vbc_pace(qof_vbc *vbc, qof_vbc_wait wait);
 
 /* vbc_blocks.c */
 

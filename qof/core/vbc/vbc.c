@@ -226,7 +226,8 @@ void qof_vbc_run(qof_vbc *vbc) {
     qof_bytes undecided[MAX_UNDECIDED];
     size_t count = undecided_values(vbc, undecided);
     lead(vbc, undecided, count);
-    qof_vbc_pace(vbc, count || chain_is_unfinished(vbc) || vbc->client.waiting(vbc->client.context));
+    bool has_work = count || chain_is_unfinished(vbc);
+    qof_vbc_pace(vbc, has_work ? QOF_WAIT_WORK : vbc->client.waiting(vbc->client.context));
 }
 
 void qof_vbc_greet(qof_vbc *vbc, unsigned peer) {

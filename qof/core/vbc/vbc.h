@@ -10,12 +10,23 @@
 
 typedef struct qof_vbc qof_vbc;
 
+/* What a member waits to see decided. Each kind has a view timer of its own. */
+typedef enum qof_vbc_wait {
+    QOF_WAIT_NONE,
+    /* Something that a faulty member may have kept from the leader, so that a view can be lost although its
+     * leader is correct and the network is timely. */
+    QOF_WAIT_REQUEST,
+    /* Something that every correct member will learn, and that a correct leader will therefore propose. */
+    QOF_WAIT_WORK,
+    QOF_WAIT_KINDS,
+} qof_vbc_wait;
+
 typedef struct qof_vbc_client {
     void *context;
     /* External validity. It must depend on the value alone. */
     bool (*valid)(void *context, qof_bytes value);
     /* Whether something should be decided. While nothing should, no timer runs. */
-    bool (*waiting)(void *context);
+    qof_vbc_wait (*waiting)(void *context);
     /* This member leads. Append a value, or nothing to be asked again at the next run. `undecided` holds the
      * newest values that the proposal will follow, newest first. */
     void (*propose)(void *context, const qof_bytes *undecided, size_t count, qof_buf *value);

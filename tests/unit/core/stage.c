@@ -64,7 +64,7 @@ static void on_send(void *context, qof_members to, qof_lane lane, qof_bytes byte
     stage *s = sender->stage;
     Qof__Message *message = qof_unpack(&s->arena, &qof__message__descriptor, bytes, SIZE_MAX);
     assert_non_null(message);
-    qof_time due = s->now + QOF_MS + (lane == QOF_LANE_BULK ? s->bulk_delay : 0);
+    qof_time due = s->now + QOF_MS + s->delay + (lane == QOF_LANE_BULK ? s->bulk_delay : 0);
     QOF_EACH_MEMBER (receiver, to) {
         letter *sent = qof_deque_push(&s->letters);
         *sent =

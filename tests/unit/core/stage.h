@@ -53,7 +53,7 @@ typedef struct stage {
     qof_members played;                /* linked, but with no core: the test speaks for them */
     bool (*loses)(const letter *sent); /* NULL if the network loses nothing */
     bool (*holds)(const letter *sent); /* NULL if it holds nothing back; see release_held */
-    qof_time bulk_delay;
+    qof_time delay, bulk_delay; /* added to the millisecond of every message, and of those in the bulk lane */
     bool chain_halts;
 
     actor actors[MAX_STAGE_MEMBERS];
