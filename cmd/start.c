@@ -97,6 +97,7 @@ static bool open_proxy(daemon_parts *d, qof_error *error) {
                                                     .app = d->settings.app,
                                                     .data_dir = d->home.data,
                                                     .fair = is_fair(d),
+                                                    .recheck = d->settings.recheck,
                                                     .stop = on_proxy_stop,
                                                     .context = d},
                                error);

@@ -7,7 +7,7 @@
 
 /* ---- Answers */
 
-/* CheckTx gets the whole result; InsertTx has room for the code alone. */
+/* CheckTx gets the whole result; InsertTx has a field for the code alone. */
 static void answer_call(abci_call *call, qof_bytes result) {
     if (abci_call_method(call) == ABCI_CHECK_TX) {
         abci_answer(call, result);
@@ -19,7 +19,7 @@ static void answer_call(abci_call *call, qof_bytes result) {
     qof_buf_free(&code);
 }
 
-void abci_refuse(const abci_asker *asker, abci_code code) {
+static void send_refusal(const abci_asker *asker, abci_code code) {
     if (!asker->done) {
         qof_buf result = {0};
         abci_code_put_result(&result, code);
@@ -40,7 +40,7 @@ static void count_refusal(abci_proxy *proxy, const abci_asker *asker, const char
 
 static void refuse(abci_proxy *proxy, const abci_asker *asker, abci_code code) {
     count_refusal(proxy, asker, abci_code_name(code));
-    abci_refuse(asker, code);
+    send_refusal(asker, code);
 }
 
 static void send_receipt(const abci_asker *asker, qof_admission admission, uint32_t code, qof_bytes result) {
@@ -55,10 +55,12 @@ static void send_receipt(const abci_asker *asker, qof_admission admission, uint3
                 &(qof_receipt){admission, code, code ? message : qof_admission_message(admission)});
 }
 
-void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
-                 qof_bytes result) {
+/* Answers the asker by the app's result, and submits the transaction if it passed. */
+static void settle(void *context, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
+                   qof_bytes result) {
+    abci_proxy *proxy = context;
     uint32_t code = (uint32_t)abci_get_number(result, ABCI_RESULT_CODE);
-    qof_admission admission = code || asker->recheck ? QOF_ADMITTED : qof_node_submit(proxy->node, id, tx);
+    qof_admission admission = code ? QOF_ADMITTED : qof_node_submit(proxy->node, id, tx);
     if (code)
         count_refusal(proxy, asker, "app");
     if (abci_code_of(admission) != ABCI_CODE_OK)
@@ -71,7 +73,9 @@ void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id,
 
 /* ---- Tests */
 
-abci_code abci_screen_bytes(const abci_proxy *proxy, const qof_hash *id, qof_bytes tx) {
+/* What no member passes, whatever its app says. */
+static abci_code screen_bytes(void *context, const qof_hash *id, qof_bytes tx) {
+    const abci_proxy *proxy = context;
     if (tx.len == 0)
         return ABCI_CODE_EMPTY;
     if (qof_is_envelope(tx))
@@ -83,12 +87,12 @@ abci_code abci_screen_bytes(const abci_proxy *proxy, const qof_hash *id, qof_byt
     return abci_recent_has(&proxy->recent, id) ? ABCI_CODE_COMMITTED : ABCI_CODE_OK;
 }
 
-static abci_code screen(const abci_proxy *proxy, const qof_hash *id, qof_bytes tx) {
-    abci_code code = abci_screen_bytes(proxy, id, tx);
+static abci_code screen(abci_proxy *proxy, const qof_hash *id, qof_bytes tx) {
+    abci_code code = screen_bytes(proxy, id, tx);
     if (code == ABCI_CODE_OK)
         code = abci_code_of(qof_node_screen(proxy->node, id, tx.len));
-    if (code == ABCI_CODE_OK && abci_pool_is_full(proxy->pool) && !abci_pool_has(proxy->pool, id))
-        code = ABCI_CODE_POOL_FULL;
+    if (code == ABCI_CODE_OK)
+        code = abci_pool_screen(proxy->pool, id, tx);
     return code;
 }
 
@@ -100,21 +104,24 @@ static void admit(abci_proxy *proxy, const abci_asker *asker, const abci_candida
         refuse(proxy, asker, code);
 }
 
-/* Only a recheck can take a transaction out of CometBFT's mempool, so one that nobody holds must fail it. */
-static void recheck(abci_proxy *proxy, abci_call *call, const abci_candidate *candidate) {
-    const qof_hash *id = &candidate->id;
-    abci_asker asker = {.call = call, .recheck = true};
-    if (abci_pool_has(proxy->pool, id)) {
-        abci_pool_ask(proxy->pool, &asker, candidate);
+/* CometBFT starts no block until its rechecks are answered, so they get the app's latest result and never
+ * wait for the next. Only a recheck takes a transaction out of the mempool, so one that nobody holds fails.
+ */
+static void answer_recheck(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id) {
+    qof_bytes result = {0};
+    if (abci_pool_take_result(proxy->pool, id, &result)) {
+        if (abci_get_number(result, ABCI_RESULT_CODE))
+            count_refusal(proxy, asker, "app");
+        answer_call(asker->call, result);
         return;
     }
     qof_tx_state state = qof_node_lookup(proxy->node, id).state;
     if (state == QOF_TX_COMMITTED || abci_recent_has(&proxy->recent, id))
-        refuse(proxy, &asker, ABCI_CODE_COMMITTED);
+        refuse(proxy, asker, ABCI_CODE_COMMITTED);
     else if (state == QOF_TX_PENDING || state == QOF_TX_LOGGED)
-        admit(proxy, &asker, candidate);
+        answer_call(asker->call, (qof_bytes){0});
     else
-        refuse(proxy, &asker, ABCI_CODE_DROPPED);
+        refuse(proxy, asker, ABCI_CODE_DROPPED);
 }
 
 /* The rechecks after the last block of the old order hand CometBFT's mempool over to the committee. */
@@ -123,19 +130,68 @@ static bool is_handing_over(const abci_proxy *proxy) {
     return height > 0 && height + 1 == proxy->config.committee->start_height;
 }
 
+/* ---- Asking the app */
+
+static void on_checked(abci_proxy *proxy, void *context, const abci_message *response) {
+    (void)context;
+    abci_pool_answer(proxy->pool, response->body);
+}
+
+static void check_tx(void *context, const abci_candidate *candidate) {
+    abci_proxy *proxy = context;
+    qof_buf request = {0};
+    abci_put_bytes(&request, ABCI_CHECK_TX_BYTES, candidate->tx);
+    if (proxy->rules.release->check_type_v1)
+        abci_put_number(&request, ABCI_CHECK_TYPE_V1, candidate->seen ? ABCI_TYPE_RECHECK : ABCI_TYPE_NEW_V1);
+    else if (candidate->seen)
+        abci_put_number(&request, ABCI_CHECK_TYPE, ABCI_TYPE_RECHECK);
+    qof_buf_put(&request, candidate->extra);
+    abci_client_ask(proxy->client, ABCI_CHECK_TX, qof_buf_bytes(&request), on_checked, NULL);
+    qof_buf_free(&request);
+}
+
+static bool is_ordering(void *context) {
+    return abci_is_ordering(context);
+}
+
+abci_pool_host abci_admission_host(abci_proxy *proxy) {
+    return (abci_pool_host){
+        .context = proxy,
+        .is_ordering = is_ordering,
+        .screen = screen_bytes,
+        .check_tx = check_tx,
+        .settle = settle,
+        .refuse = send_refusal,
+    };
+}
+
 /* ---- The ways in */
+
+static void put_unknown_fields(qof_buf *out, qof_bytes request) {
+    qof_reader reader = {.rest = request};
+    for (abci_field field; abci_next_field(&reader, &field);) {
+        if (field.number > ABCI_CHECK_TYPE_V1)
+            qof_buf_put(out, field.whole);
+    }
+}
 
 void abci_on_check_tx(abci_proxy *proxy, abci_call *call, const abci_message *request) {
     qof_bytes tx = abci_get_bytes(request->body, ABCI_CHECK_TX_BYTES);
     bool again = abci_get_number(request->body, ABCI_CHECK_TYPE) == ABCI_TYPE_RECHECK ||
                  abci_get_number(request->body, ABCI_CHECK_TYPE_V1) == ABCI_TYPE_RECHECK;
-    abci_candidate candidate = {qof_sha256(tx), tx, request->body, .seen = again};
-    /* CometBFT asks only once the app is ready for it. */
-    abci_pool_allow(proxy->pool);
-    if (again && !is_handing_over(proxy))
-        recheck(proxy, call, &candidate);
-    else
-        admit(proxy, &(abci_asker){.call = call}, &candidate);
+    qof_hash id = qof_sha256(tx);
+    abci_asker asker = {.call = call};
+    /* CometBFT asks only once the app can answer, though we may have seen no handshake. */
+    if (abci_pool_app_state(proxy->pool) == ABCI_APP_UNREADY)
+        abci_pool_set_app_state(proxy->pool, ABCI_APP_RESTARTED);
+    if (again && !is_handing_over(proxy)) {
+        answer_recheck(proxy, &asker, &id);
+        return;
+    }
+    qof_buf extra = {0};
+    put_unknown_fields(&extra, request->body);
+    admit(proxy, &asker, &(abci_candidate){id, tx, qof_buf_bytes(&extra), .seen = again});
+    qof_buf_free(&extra);
 }
 
 void abci_admit(void *context, const qof_hash *id, qof_bytes tx, qof_receipt_fn *done, void *done_context) {
@@ -146,7 +202,7 @@ void abci_admit(void *context, const qof_hash *id, qof_bytes tx, qof_receipt_fn 
         not_yet = "this node leaves the order to CometBFT: send the transaction to its RPC";
     else if (!abci_is_ordering(proxy) && proxy->knowledge == ABCI_STATE_KNOWN)
         not_yet = "busy: the chain has yet to reach start_height; until then, use CometBFT's RPC";
-    else if (!abci_pool_is_allowed(proxy->pool) || !abci_is_ordering(proxy))
+    else if (abci_pool_app_state(proxy->pool) == ABCI_APP_UNREADY || !abci_is_ordering(proxy))
         not_yet = "busy: the app and CometBFT have yet to shake hands";
     if (not_yet)
         done(done_context, &(qof_receipt){.admission = QOF_REFUSED_NOT_READY, .message = not_yet});

@@ -134,7 +134,7 @@ static void report_outcomes(abci_proxy *proxy) {
     uint64_t start = open->after.position - (open->ordered ? open->outcomes.count : 0);
     for (size_t i = 0; i < open->outcomes.count; i++) {
         const abci_outcome *outcome = qof_deque_at(&open->outcomes, i);
-        abci_pool_remove(proxy->pool, outcome);
+        abci_pool_remove(proxy->pool, &outcome->id, outcome->failed);
         if (outcome->failed && open->ordered)
             qof_node_fail(proxy->node, start + i);
     }
@@ -164,7 +164,10 @@ void abci_close_block(abci_proxy *proxy) {
                      "blocks are ordered fairly from height %" PRIu64 " on", open->after.height + 1);
     }
     if (proxy->config.fair)
-        abci_pool_resume(proxy->pool, open->outcomes.count == 0);
+        abci_pool_resume(proxy->pool,
+                         &(abci_pool_block){.position = proxy->rules.state.position,
+                                            .empty = open->outcomes.count == 0,
+                                            .catching_up = proxy->voted_height != proxy->rules.state.height});
     open->is_open = false;
     qof_buf_free(&open->answer);
     qof_deque_free(&open->outcomes);
@@ -175,7 +178,8 @@ static void on_committed(abci_proxy *proxy, void *context, const abci_message *r
     abci_pass_back(proxy, context, response);
 }
 
-static void commit(abci_proxy *proxy) {
+static void commit(void *context) {
+    abci_proxy *proxy = context;
     abci_client_ask(proxy->client, ABCI_COMMIT, qof_buf_bytes(&proxy->waiting), on_committed, NULL);
     qof_buf_free(&proxy->waiting);
 }

@@ -7,13 +7,21 @@ static void report_failure(void *node, uint64_t position) {
     qof_node_fail(node, position);
 }
 
+/* A built-in app judges by its committed state alone, so it is reliable from its start. */
+static void note_app_start(abci_proxy *proxy, abci_app_state state) {
+    if (!abci_client_is_built_in(proxy->client))
+        abci_pool_set_app_state(proxy->pool, state);
+}
+
+/* Goes on from `state`, which is that after the app's last block. */
 static void adopt(abci_proxy *proxy, const abci_chain_state *state) {
     proxy->rules.state = *state;
     proxy->knowledge = ABCI_STATE_KNOWN;
     proxy->last_commit = qof_now();
     qof_node_commit(proxy->node, state->position);
+    /* At height 0 an InitChain or an app snapshot is still to come. */
     if (state->height > 0)
-        abci_pool_allow(proxy->pool);
+        note_app_start(proxy, ABCI_APP_RESTARTED);
     abci_server_wake(proxy->server);
 }
 
@@ -64,7 +72,8 @@ static bool counts_open_block(const abci_proxy *proxy, uint64_t height) {
     return open->is_open && height == open->after.height && !abci_server_has(proxy->server, open->connection);
 }
 
-static void close_block_and_answer(abci_proxy *proxy) {
+static void close_block_and_answer(void *context) {
+    abci_proxy *proxy = context;
     abci_close_block(proxy);
     abci_answer_waiting(proxy);
 }
@@ -106,7 +115,7 @@ static void on_init_chain_response(abci_proxy *proxy, void *context, const abci_
     if (!abci_is_fair_height(proxy->config.committee, genesis->height + 1))
         *genesis = (abci_chain_state){.height = genesis->height};
     adopt(proxy, genesis);
-    abci_pool_allow(proxy->pool);
+    note_app_start(proxy, ABCI_APP_AT_GENESIS);
     abci_pass_back(proxy, context, response);
 }
 

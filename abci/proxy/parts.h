@@ -9,6 +9,7 @@
 #include <sys/queue.h>
 
 #include "abci/proxy/guard.h"
+#include "abci/proxy/pool.h"
 #include "abci/proxy/proxy.h"
 #include "abci/proxy/recent.h"
 #include "abci/proxy/store.h"
@@ -21,7 +22,6 @@
 typedef struct abci_call abci_call;
 typedef struct abci_server abci_server;
 typedef struct abci_client abci_client;
-typedef struct abci_pool abci_pool;
 
 typedef enum abci_knowledge {
     ABCI_HEIGHT_UNKNOWN, /* CometBFT has yet to shake hands */
@@ -62,6 +62,7 @@ struct abci_proxy {
     abci_open_block open;
     qof_buf waiting; /* the body that the turn will send next; empty between turns */
 
+    uint64_t voted_height; /* of the last ProcessProposal; block sync and replay have none */
     qof_time last_commit;
     const char *misfit; /* how the app last tried to shape a block */
     uint64_t misfit_height;
@@ -151,60 +152,17 @@ void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t numb
  */
 bool abci_is_left_open(const abci_proxy *proxy);
 void abci_stop_for_open_block(abci_proxy *proxy);
-/* The app has committed the open block. The pool must be quiet. */
+/* The app has committed the open block. The pool must be idle. */
 void abci_close_block(abci_proxy *proxy);
 
 /* ---- admission.c: what may be ordered */
 
-/* Who waits for the app's verdict: CometBFT, or a client of the service. */
-typedef struct abci_asker {
-    abci_call *call;
-    qof_receipt_fn *done;
-    void *context;
-    bool recheck; /* it was admitted before, so it is not submitted again */
-} abci_asker;
-
-/* A transaction on its way to the app. */
-typedef struct abci_candidate {
-    qof_hash id;
-    qof_bytes tx;
-    qof_bytes request; /* the CheckTx that brought it, if any, for the fields that we do not know */
-    bool seen;         /* the app has had it as new already */
-} abci_candidate;
-
+/* The functions through which the pool reaches the app and its askers. */
+abci_pool_host abci_admission_host(abci_proxy *proxy);
+/* Answers a CheckTx or an InsertTx, now or once the app has. The next block must be the committee's. */
 void abci_on_check_tx(abci_proxy *proxy, abci_call *call, const abci_message *request);
 /* These two are qof_chain's admit and check. */
 void abci_admit(void *context, const qof_hash *id, qof_bytes tx, qof_receipt_fn *done, void *done_context);
 void abci_judge(void *context, const qof_hash *id, qof_bytes tx);
-/* Answers the asker by the app's CheckTx result, and submits the transaction if it passed. */
-void abci_settle(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
-                 qof_bytes result);
-/* What no member passes, whatever its app says. */
-abci_code abci_screen_bytes(const abci_proxy *proxy, const qof_hash *id, qof_bytes tx);
-void abci_refuse(const abci_asker *asker, abci_code code);
-
-/* ---- pool.c: the app's verdicts on what is not yet in a block, and the order in which it is asked */
-
-abci_pool *abci_pool_open(abci_proxy *proxy);
-/* Tells the service's askers that the node is not ready. CometBFT's get no answer. */
-void abci_pool_close(abci_pool *pool);
-bool abci_pool_has(const abci_pool *pool, const qof_hash *id);
-bool abci_pool_is_full(const abci_pool *pool);
-/* When the first of those that have their verdict arrived, or 0. */
-qof_time abci_pool_oldest(const abci_pool *pool);
-/* Ends in abci_settle or abci_refuse. */
-void abci_pool_ask(abci_pool *pool, const abci_asker *asker, const abci_candidate *candidate);
-/* Ends in qof_node_verdict. */
-void abci_pool_judge(abci_pool *pool, const qof_hash *id, qof_bytes tx);
-void abci_pool_abandon(abci_pool *pool, const qof_hash *id);
-/* The app may be sent CheckTx from now on. */
-void abci_pool_allow(abci_pool *pool);
-bool abci_pool_is_allowed(const abci_pool *pool);
-
-/* Around a Commit. After pause, `quiet` is called from the loop once the app has no CheckTx to answer. Only
- * then may the block's transactions be removed. Resume rechecks the rest, in order, before any new one. */
-void abci_pool_pause(abci_pool *pool, void (*quiet)(abci_proxy *proxy));
-void abci_pool_remove(abci_pool *pool, const abci_outcome *outcome);
-void abci_pool_resume(abci_pool *pool, bool block_was_empty);
 
 #endif

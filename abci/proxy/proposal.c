@@ -103,6 +103,7 @@ static void on_processed(abci_proxy *proxy, void *context, const abci_message *r
 }
 
 void abci_on_process_proposal(abci_proxy *proxy, const abci_message *request) {
+    proxy->voted_height = next_height(proxy);
     if (!abci_is_ordering(proxy)) {
         abci_client_forward(proxy->client, request, abci_pass_back);
         return;

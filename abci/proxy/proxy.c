@@ -100,7 +100,8 @@ static bool make_folder(const char *path, qof_error *error) {
 static bool open_ordering(abci_proxy *proxy, const char *folder, qof_error *error) {
     const abci_proxy_config *config = &proxy->config;
     abci_recent_init(&proxy->recent, config->committee->window);
-    proxy->pool = abci_pool_open(proxy);
+    proxy->pool = abci_pool_open(&(abci_pool_config){config->loop, config->logger, config->committee->window,
+                                                     config->recheck, abci_admission_host(proxy)});
     abci_store_config store = {config->loop, folder, config->committee, ABCI_KEPT_HEIGHTS, on_written, proxy};
     return (proxy->store = abci_store_open(&store, error)) != NULL;
 }
@@ -135,9 +136,11 @@ void abci_proxy_start(abci_proxy *proxy, qof_node *node) {
     proxy->node = node;
     proxy->started = true;
     abci_client_start(proxy->client);
+    if (proxy->pool)
+        abci_pool_start(proxy->pool, node);
     /* A built-in app needs no InitChain to judge a transaction. */
     if (proxy->pool && abci_client_is_built_in(proxy->client))
-        abci_pool_allow(proxy->pool);
+        abci_pool_set_app_state(proxy->pool, ABCI_APP_RELIABLE);
     abci_server_wake(proxy->server);
 }
 

@@ -18,6 +18,7 @@ typedef struct abci_proxy_config {
     const char *app;      /* the name of a built-in app, or such an address */
     const char *data_dir; /* holds chain/ for the block rules, and app/ for a built-in app */
     bool fair;            /* false leaves the order to CometBFT, and every message as it is */
+    bool recheck;         /* whether the app rechecks the waiting transactions after each Commit */
     /* The proxy cannot go on: the app or CometBFT is gone, or the disk refused. Called at most once, from the
      * loop. Break the loop, close the proxy, and exit with the message. */
     void (*stop)(void *context, const qof_error *cause);

@@ -20,6 +20,9 @@ const qof_setting qof_setting_table[] = {
     {"node", "follower", NULL,
      "Serve a full node: hold no key, verify blocks, and hand transactions to the members.", &qof_type_switch,
      FIELD(follower), 0, 0},
+    {"node", "recheck", "true|false",
+     "Whether the app rechecks the waiting transactions after each block, as CometBFT's mempool.recheck.",
+     &qof_type_switch, FIELD(recheck), 0, 0},
 
     {"listen", "p2p", "ADDR",
      "Where the other members link to this one. committee.json says how they reach it.", &qof_type_address,
@@ -69,6 +72,7 @@ qof_settings qof_default_settings(void) {
         .stream = "tcp://127.0.0.1:26673",
         .app = "kvstore",
         .order = QOF_ORDER_FAIR,
+        .recheck = true,
         .log_level = QOF_DIAG_INFO,
         .log_format = QOF_DIAG_PLAIN,
         .limits = qof_default_limits(),

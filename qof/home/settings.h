@@ -22,6 +22,7 @@ typedef struct qof_settings {
     char app[QOF_MAX_ADDRESS + 1]; /* "kvstore", "dex", "ledger" or an address */
     qof_order order;
     bool follower;
+    bool recheck;
     qof_diag_level log_level;
     qof_diag_format log_format;
     qof_limits limits;
