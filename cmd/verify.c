@@ -23,7 +23,9 @@ static void tally(cmd_audit *audit, uint64_t height_before) {
         const qof_entry *entry = &verifier->last.entries[i];
         audit->sets += audit->entries++ == 0 || entry->set != audit->last_set;
         audit->last_set = entry->set;
-        if (!entry->tx && (audit->by_id++ == 0 || entry->size < audit->least_by_id_size)) {
+        if (qof_verified_evicted(verifier, i)) {
+            audit->evicted++;
+        } else if (!entry->tx && (audit->by_id++ == 0 || entry->size < audit->least_by_id_size)) {
             audit->least_by_id_size = entry->size;
             audit->least_by_id_position = verifier->last.start + i;
         }
@@ -119,6 +121,10 @@ static void report(const cmd_audit *audit) {
     if (audit->unfair_blocks) {
         print_count("Not checked: ", audit->unfair_blocks, "block", "blocks");
         printf(" before height %" PRIu64 ", where fair ordering starts.\n", verifier->committee.start_height);
+    }
+    if (audit->evicted) {
+        print_count("Evicted: ", audit->evicted, "entry", "entries");
+        puts(" that the apps of n - f members refused.");
     }
     if (audit->by_id) {
         print_count("Not run: ", audit->by_id, "entry", "entries");

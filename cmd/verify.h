@@ -11,7 +11,7 @@ typedef struct cmd_audit {
     uint64_t pages, blocks;
     uint64_t unfair_blocks; /* those below start_height */
     uint64_t first_height;
-    uint64_t entries, by_id, sets, last_set;
+    uint64_t entries, evicted, by_id, sets, last_set;
     uint64_t least_by_id_size, least_by_id_position;
 } cmd_audit;
 

@@ -73,7 +73,7 @@ static void finalize_ordered(abci_proxy *proxy, const abci_message *request) {
                  "height %" PRIu64 ": the validators finalized a block that is not fair, so none of it runs: "
                  "%s; check that every node has the same committee.json",
                  after->height, proxy->block.cause.message);
-    abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block.stretch, on_finalized);
+    abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block, on_finalized);
 }
 
 /* What runs before start_height is noted, so that it cannot enter the log and run again. */

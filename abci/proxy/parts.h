@@ -145,9 +145,9 @@ void abci_on_commit(abci_proxy *proxy, const abci_message *request);
 
 /* The app is at this height: finds the state that goes with it. */
 void abci_resume(abci_proxy *proxy, uint64_t height);
-/* Sends the request on with the stretch's transactions in place of those in field `number`. */
-void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number,
-                   const qof_stretch *stretch, abci_response_fn *done);
+/* Sends the request on with the block's transactions in place of those in field `number`. */
+void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number, const abci_block *block,
+                   abci_response_fn *done);
 /* Whether the app has run a block for an earlier CometBFT than the one whose turn it is, and not committed.
  */
 bool abci_is_left_open(const abci_proxy *proxy);

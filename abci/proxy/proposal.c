@@ -4,13 +4,13 @@
 
 #include <inttypes.h>
 
-#include "qof/proof/envelope.h"
+#include "abci/rules/propose.h"
 
-void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number,
-                   const qof_stretch *stretch, abci_response_fn *done) {
+void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number, const abci_block *block,
+                   abci_response_fn *done) {
     qof_buf body = {0};
     qof_buf_reserve(&body, request->body.len);
-    abci_put_txs(&body, number, stretch);
+    abci_block_put_for_app(&body, number, block);
     abci_put_others(&body, request->body, number);
     abci_client_ask(proxy->client, request->method, qof_buf_bytes(&body), done, NULL);
     qof_buf_free(&body);
@@ -53,16 +53,6 @@ static bool read_log(void *node, uint64_t from, size_t max_count, size_t max_byt
     return qof_node_read(node, from, max_count, max_bytes, stretch, error);
 }
 
-static void put_proposal(qof_buf *out, const qof_committee *committee, const qof_stretch *stretch) {
-    if (stretch->count == 0)
-        return;
-    qof_buf envelope = {0};
-    qof_envelope_encode(committee, stretch, &envelope);
-    abci_put_bytes(out, ABCI_PREPARED_TXS, qof_buf_bytes(&envelope));
-    abci_put_txs(out, ABCI_PREPARED_TXS, stretch);
-    qof_buf_free(&envelope);
-}
-
 void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
     if (!abci_is_ordering(proxy)) {
         abci_client_forward(proxy->client, request, abci_pass_back);
@@ -72,16 +62,14 @@ void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
     size_t max_tx_bytes = (size_t)QOF_MAX(offered, 0);
     if (proxy->config.committee->start_height > 1)
         abci_note_offer(&proxy->rules, max_tx_bytes);
-    qof_stretch stretch;
+    abci_block block;
     qof_error error;
-    if (!abci_propose(&proxy->rules, &(abci_log){proxy->node, read_log}, max_tx_bytes, &stretch, &error)) {
+    if (!abci_propose(&proxy->rules, &(abci_log){proxy->node, read_log}, NULL, max_tx_bytes, &block, &error))
         qof_diag(proxy->config.logger, QOF_DIAG_WARN, "height %" PRIu64 ": proposing an empty block: %s",
                  next_height(proxy), error.message);
-        qof_stretch_free(&stretch);
-    }
-    put_proposal(&proxy->waiting, proxy->config.committee, &stretch);
-    abci_ask_with(proxy, request, ABCI_PREPARE_TXS, &stretch, on_prepared);
-    qof_stretch_free(&stretch);
+    abci_block_put_for_cometbft(&proxy->waiting, ABCI_PREPARED_TXS, proxy->config.committee, &block);
+    abci_ask_with(proxy, request, ABCI_PREPARE_TXS, &block, on_prepared);
+    abci_block_free(&block);
 }
 
 /* ---- ProcessProposal */
@@ -111,7 +99,7 @@ void abci_on_process_proposal(abci_proxy *proxy, const abci_message *request) {
     qof_error error;
     abci_block_read(&proxy->block, &proxy->rules, request->body, ABCI_BLOCK_TXS);
     if (abci_block_acceptable(&proxy->block, &proxy->rules, &error)) {
-        abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block.stretch, on_processed);
+        abci_ask_with(proxy, request, ABCI_BLOCK_TXS, &proxy->block, on_processed);
         return;
     }
     qof_diag(proxy->config.logger, QOF_DIAG_WARN, "height %" PRIu64 ": rejected a proposal: %s",
@@ -127,5 +115,5 @@ void abci_on_extend_vote(abci_proxy *proxy, const abci_message *request) {
         return;
     }
     abci_block_read(&proxy->block, &proxy->rules, request->body, ABCI_VOTE_TXS);
-    abci_ask_with(proxy, request, ABCI_VOTE_TXS, &proxy->block.stretch, abci_pass_back);
+    abci_ask_with(proxy, request, ABCI_VOTE_TXS, &proxy->block, abci_pass_back);
 }

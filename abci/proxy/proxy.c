@@ -118,7 +118,7 @@ abci_proxy *abci_proxy_open(const abci_proxy_config *config, qof_error *error) {
     abci_proxy *proxy = QOF_NEW(abci_proxy);
     *proxy = (abci_proxy){
         .config = *config,
-        .chain = {proxy, abci_judge, abci_admit, on_abandoned, put_state_at, get_status},
+        .chain = {proxy, abci_judge, abci_admit, on_abandoned, put_state_at, get_status, NULL},
         .rules = {.committee = config->committee, .release = abci_default_release()},
         .open.outcomes = QOF_DEQUE_OF(abci_outcome),
     };

@@ -1,4 +1,4 @@
-#include "abci/rules/rules.h"
+#include "abci/rules/block.h"
 
 #include <inttypes.h>
 
@@ -14,6 +14,35 @@ void abci_block_free(abci_block *block) {
     *block = (abci_block){0};
 }
 
+void abci_block_put_for_cometbft(qof_buf *out, uint32_t number, const qof_committee *committee,
+                                 const abci_block *block) {
+    QOF_ASSERT(!block->unfair);
+    if (block->stretch.count) {
+        qof_buf envelope = {0};
+        qof_envelope_encode(committee, &block->stretch, &envelope);
+        abci_put_bytes(out, number, qof_buf_bytes(&envelope));
+        qof_buf_free(&envelope);
+    }
+    abci_block_put_for_app(out, number, block);
+}
+
+void abci_block_put_for_app(qof_buf *out, uint32_t number, const abci_block *block) {
+    for (size_t i = 0; i < block->stretch.count; i++) {
+        const qof_entry *entry = &block->stretch.entries[i];
+        if (entry->tx)
+            abci_put_bytes(out, number, (qof_bytes){entry->tx, entry->size});
+    }
+}
+
+size_t abci_block_app_tx_count(const abci_block *block) {
+    size_t count = 0;
+    for (size_t i = 0; i < block->stretch.count; i++)
+        count += block->stretch.entries[i].tx != NULL;
+    return count;
+}
+
+/* A block is read for ProcessProposal, ExtendVote and FinalizeBlock in turn. Comparing bytes costs much less
+ * than hashing them and checking signatures again. */
 static bool is_proved_already(const abci_block *block, uint64_t position, qof_bytes request,
                               uint32_t number) {
     if (block->stretch.count == 0 || block->stretch.start != position)
@@ -65,10 +94,12 @@ void abci_block_read(abci_block *block, const abci_rules *rules, qof_bytes reque
         qof_stretch_free(&block->stretch);
 }
 
-static bool skips_only_oversized(const qof_stretch *stretch, const abci_rules *rules, qof_error *error) {
+/* Without this rule a proposer could censor any entry by giving only its id. */
+static bool skips_only_evicted_or_oversized(const qof_stretch *stretch, const abci_rules *rules,
+                                            qof_error *error) {
     for (size_t i = 0; i < stretch->count; i++) {
         const qof_entry *entry = &stretch->entries[i];
-        if (!entry->tx && abci_fits_a_block(rules, entry->size))
+        if (!entry->tx && !qof_eviction_names(&stretch->eviction, i) && abci_fits_a_block(rules, entry->size))
             return qof_fail(error, QOF_UNPROVEN,
                             "the entry at position %" PRIu64 " goes by id, but its %u bytes fit in a block",
                             stretch->start + i, entry->size);
@@ -76,6 +107,7 @@ static bool skips_only_oversized(const qof_stretch *stretch, const abci_rules *r
     return true;
 }
 
+/* Without this rule a proposer could make an entry fail for the gas of those before it. */
 static bool has_gas(const qof_stretch *stretch, const abci_rules *rules, qof_error *error) {
     size_t fit = abci_gas_prefix(rules, stretch);
     return fit == stretch->count ||
@@ -88,5 +120,7 @@ bool abci_block_acceptable(const abci_block *block, const abci_rules *rules, qof
         *error = block->cause;
         return false;
     }
-    return skips_only_oversized(&block->stretch, rules, error) && has_gas(&block->stretch, rules, error);
+    const qof_stretch *stretch = &block->stretch;
+    return qof_envelope_check_eviction(rules->committee, stretch, rules->state.height + 1, error) &&
+           skips_only_evicted_or_oversized(stretch, rules, error) && has_gas(stretch, rules, error);
 }

@@ -21,7 +21,7 @@ typedef enum abci_code {
     ABCI_CODE_NOT_READY = 32003,
 } abci_code;
 
-/* A repeat of what is still pending is no refusal. */
+/* The code for the node's answer. It is OK for a repeat of a transaction that is still pending. */
 abci_code abci_code_of(qof_admission admission);
 /* The node's word for the same refusal, or QOF_ADMITTED if it has none. */
 qof_admission abci_code_admission(abci_code code);

@@ -1,11 +1,10 @@
-#include "abci/rules/rules.h"
+#include "abci/rules/propose.h"
 
 #include <inttypes.h>
 
-#include "abci/wire/fields.h"
 #include "qof/proof/envelope.h"
 
-/* An entry goes by id only if this block has no room for it, and no later one is sure to have. */
+/* An entry goes by id for its size only if it does not fit this block, and is not sure to fit a later one. */
 static void skip_oversized(const abci_rules *rules, size_t max_tx_bytes, qof_stretch *stretch) {
     size_t envelope = qof_envelope_max_cost(rules->committee);
     for (size_t i = 0; i < stretch->count; i++) {
@@ -15,14 +14,29 @@ static void skip_oversized(const abci_rules *rules, size_t max_tx_bytes, qof_str
     }
 }
 
-bool abci_propose(const abci_rules *rules, const abci_log *log, size_t max_tx_bytes, qof_stretch *stretch,
-                  qof_error *error) {
-    *stretch = (qof_stretch){0};
+/* Attaches the statements to the stretch, and returns the size of the transactions that they evict. */
+static size_t evict(const qof_statements *quorum, qof_stretch *stretch) {
+    size_t bytes = 0;
+    qof_eviction_build(&stretch->eviction, quorum);
+    for (size_t i = 0; i < stretch->count; i++) {
+        if (qof_eviction_names(&stretch->eviction, i)) {
+            stretch->entries[i].tx = NULL;
+            bytes += stretch->entries[i].size;
+        }
+    }
+    return bytes;
+}
+
+/* Finds the longest stretch that fits, among the first `read_bytes` of the log. On failure it is empty. */
+static bool fit(const abci_rules *rules, const abci_log *log, const qof_statements *quorum, size_t read_bytes,
+                size_t max_tx_bytes, qof_stretch *stretch, qof_error *error) {
     /* A shorter stretch may have a nearer certificate, so each one is read afresh. */
     for (size_t count = ABCI_MAX_BLOCK_ENTRIES; count > 0; qof_stretch_free(stretch)) {
-        if (!log->read(log->context, rules->state.position, count, max_tx_bytes, stretch, error))
+        if (!log->read(log->context, rules->state.position, count, read_bytes, stretch, error))
             return false;
         skip_oversized(rules, max_tx_bytes, stretch);
+        if (quorum)
+            evict(quorum, stretch);
         count = abci_gas_prefix(rules, stretch);
         if (count == stretch->count)
             count = qof_block_fit(rules->committee, stretch, max_tx_bytes);
@@ -34,10 +48,33 @@ bool abci_propose(const abci_rules *rules, const abci_log *log, size_t max_tx_by
                     rules->state.position, max_tx_bytes);
 }
 
-void abci_put_txs(qof_buf *out, uint32_t number, const qof_stretch *stretch) {
+static bool evicts_any(const qof_stretch *stretch) {
     for (size_t i = 0; i < stretch->count; i++) {
-        const qof_entry *entry = &stretch->entries[i];
-        if (entry->tx)
-            abci_put_bytes(out, number, (qof_bytes){entry->tx, entry->size});
+        if (qof_eviction_names(&stretch->eviction, i))
+            return true;
     }
+    return false;
+}
+
+/* False, with an empty stretch, if the statements do not fit, or evict nothing from the stretch that does. */
+static bool fit_with_statements(const abci_rules *rules, const abci_log *log, const qof_statements *quorum,
+                                size_t max_tx_bytes, qof_stretch *stretch) {
+    qof_error ignored;
+    if (!log->read(log->context, rules->state.position, QOF_MAX_NAMED_ENTRIES, SIZE_MAX, stretch, &ignored))
+        return false;
+    /* Evicted transactions stay out of the block, so the log is read that much further. */
+    size_t read_bytes = max_tx_bytes + evict(quorum, stretch);
+    qof_stretch_free(stretch);
+    if (fit(rules, log, quorum, read_bytes, max_tx_bytes, stretch, &ignored) && evicts_any(stretch))
+        return true;
+    qof_stretch_free(stretch);
+    return false;
+}
+
+bool abci_propose(const abci_rules *rules, const abci_log *log, const qof_statements *quorum,
+                  size_t max_tx_bytes, abci_block *block, qof_error *error) {
+    QOF_ASSERT(!quorum || qof_committee_evicts(rules->committee));
+    *block = (abci_block){0};
+    return (quorum && fit_with_statements(rules, log, quorum, max_tx_bytes, &block->stretch)) ||
+           fit(rules, log, NULL, max_tx_bytes, max_tx_bytes, &block->stretch, error);
 }

@@ -5,7 +5,7 @@
 #define MAX_QUOTED 40
 
 static const abci_release v0_38 = {"0.38", false, 111};
-static const abci_release v0_40 = {"0.39 or 0.40", false, 3358}; /* room for an ML-DSA signature */
+static const abci_release v0_40 = {"0.39 or 0.40", false, 3358}; /* it allows for ML-DSA signatures */
 static const abci_release v1_0 = {"1.0", true, 144};
 
 typedef struct version {

@@ -10,10 +10,11 @@ typedef struct abci_release {
     size_t signature_bytes; /* what a block sets aside for each validator's signature */
 } abci_release;
 
-/* What a client is taken for until it names a version. */
+/* The release that is assumed until a client names its version. */
 const abci_release *abci_default_release(void);
 
-/* Reads an Info request. Leaves `release` alone if the client names no version, as tools do. */
+/* Reads an Info request. Leaves `release` alone if the client names no version, as tools do. Fails with
+ * QOF_UNSUPPORTED for a release that qofd does not serve. */
 bool abci_identify(const abci_release **release, qof_bytes info, qof_error *error);
 
 #endif

@@ -2,10 +2,10 @@
 #ifndef ABCI_RULES_RESULTS_H
 #define ABCI_RULES_RESULTS_H
 
-#include "abci/rules/rules.h"
+#include "abci/rules/block.h"
 #include "qof/base/deque.h"
 
-/* How an entry of a block fared. One that went by id has failed. */
+/* The outcome of a block's entry. One that went by id, evicted or oversized, counts as failed. */
 typedef struct abci_outcome {
     qof_hash id;
     bool failed;

@@ -7,7 +7,7 @@
 
 typedef struct abci_chain_state {
     uint64_t height;
-    uint64_t position;   /* the blocks hold the log before this one */
+    uint64_t position;   /* the blocks so far hold the log's entries before this position */
     uint64_t validators; /* how many there were to sign the block before */
     /* A chain that turns fair later may have set its parameters before a node had qofd. So that all nodes
      * agree, only what the app reports from start_height on counts. */
@@ -18,7 +18,9 @@ typedef struct abci_chain_state {
 /* Applies an encoded ConsensusParams, as CometBFT does. It may be empty. */
 void abci_chain_state_update(abci_chain_state *state, qof_bytes params);
 
+/* Appends the state as it is stored, and as members sign it for a node that joins. */
 void abci_chain_state_encode(const abci_chain_state *state, qof_buf *out);
+/* Reads untrusted bytes. Fails if they have the wrong length, or a later version. */
 bool abci_chain_state_decode(abci_chain_state *state, qof_bytes bytes, qof_error *error);
 
 #endif

@@ -8,6 +8,7 @@
 
 #include "bench/src/sandwich.h"
 #include "qof/core/io/io.h"
+#include "qof/node/node.h"
 #include "qof/node/state.h"
 
 /* A plant is back from the others within this time, and then has its place in our list. */

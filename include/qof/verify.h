@@ -50,8 +50,11 @@ uint64_t qof_verified_position(const qof_verifier *verifier, size_t index);
 /* Entries with the same number form a set. The numbers never fall. */
 uint64_t qof_verified_set(const qof_verifier *verifier, size_t index);
 /* The transaction, valid until the next input. NULL if the block carried only its hash, and so did not run
- * it: that is right only if *size is too large for a block of that chain. */
+ * it: that is right only if it was evicted, or if *size is too large for a block of that chain. */
 const void *qof_verified_tx(const qof_verifier *verifier, size_t index, size_t *size);
+/* Whether the block proved that the apps of n - f members refused the entry, and so did not run it. Never so
+ * for a committee of version 1. */
+bool qof_verified_evicted(const qof_verifier *verifier, size_t index);
 
 #pragma GCC visibility pop
 

@@ -38,8 +38,12 @@ typedef struct qof_chain {
     /* Appends what the block rules knew after `height`, the same bytes on every node. False if not stored. */
     bool (*state_at)(void *context, uint64_t height, qof_buf *state);
     void (*status)(void *context, qof_chain_status *status);
+    /* A member sent an eviction statement. Its bitmap is valid, but its signature is not checked, and a
+     * faulty member may send any number. May be NULL. */
+    void (*statement)(void *context, unsigned member, const qof_statement *statement);
 } qof_chain;
 
+/* The committee that the node was opened with. */
 const qof_committee *qof_node_committee(const qof_node *node);
 /* A follower has no key, list or log: it hands what it admits to every member, is never asked to `check`,
  * knows no transaction, and reads only empty stretches. */
@@ -66,6 +70,11 @@ void qof_node_commit(qof_node *node, uint64_t position);
  * returns to the loop. Fails with QOF_PRUNED. */
 bool qof_node_read(qof_node *node, uint64_t from, size_t max_count, size_t max_bytes, qof_stretch *stretch,
                    qof_error *error);
+
+/* Signs that after block `height`, which left the chain at `position`, the app refuses the entries in
+ * `bitmap`, and sends that to each linked member. The node's own chain gets it during the call. Only for a
+ * member of a committee that evicts. */
+void qof_node_send_statement(qof_node *node, uint64_t height, uint64_t position, qof_bytes bitmap);
 
 /* After a state sync: asks the members for their `state_at` until f + 1 signed answers match, then calls
  * `done`. A new request replaces the one before. */

@@ -1,12 +1,14 @@
-/* Joins a member's core to its store, its links and the loop. */
-#include "qof/node/state.h"
+#include "qof/node/driver.h"
 
 #include <inttypes.h>
 #include <sodium.h>
 
+#include "qof/node/statement.h"
+
 /* With this much waiting for a slow disk, the member takes no more messages. */
 #define MAX_UNSYNCED_BYTES (64 * QOF_MIB)
-/* A fault may have cost signature checks, and the member that made it can make another at once. */
+/* How long a member's link is not read after a fault. A fault may have cost signature checks, and without a
+ * pause the member could cause another at once. */
 #define REST_AFTER_FAULT (50 * QOF_MS)
 
 static bool has_failed(const qof_node *node) {
@@ -20,34 +22,51 @@ static void on_failure(void *context, const qof_error *cause) {
     ev_break(node->config.loop, EVBREAK_ALL);
 }
 
-qof_core *qof_driver_stir(qof_node *node) {
+qof_core *qof_driver_schedule(qof_node *node) {
     if (!ev_is_active(&node->due))
         ev_idle_start(node->config.loop, &node->due);
     return node->core;
 }
 
-/* ---- What the core hears */
+/* ---- Input to the core */
 
 static void on_link(void *context, qof_time now, unsigned member, bool up) {
-    qof_core_link(qof_driver_stir(context), now, member, up);
+    qof_core_link(qof_driver_schedule(context), now, member, up);
+}
+
+/* An eviction statement concerns the chain alone. A member with no chain has no use for one. */
+static void on_statement(qof_node *node, unsigned from, qof_bytes message) {
+    const qof_chain *chain = node->config.chain;
+    qof_statement statement;
+    if (!qof_statement_decode(&statement, message)) {
+        qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) sent a malformed eviction statement",
+                 from, node->config.committee->members[from].name);
+        qof_links_rest(node->links, from, REST_AFTER_FAULT);
+    } else if (chain && chain->statement) {
+        chain->statement(chain->context, from, &statement);
+    }
 }
 
 static void on_message(void *context, qof_time now, unsigned from, qof_bytes message) {
-    qof_core_receive(qof_driver_stir(context), now, from, message);
+    qof_node *node = context;
+    if (qof_committee_evicts(node->config.committee) && qof_is_statement(message))
+        on_statement(node, from, message);
+    else
+        qof_core_receive(qof_driver_schedule(node), now, from, message);
 }
 
 static void on_synced(void *context) {
     qof_node *node = context;
     node->synced = true;
-    qof_core_synced(qof_driver_stir(node), qof_now());
+    qof_core_synced(qof_driver_schedule(node), qof_now());
 }
 
 static void on_alarm(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)loop, (void)events;
-    qof_driver_stir(timer->data);
+    qof_driver_schedule(timer->data);
 }
 
-/* ---- What it says */
+/* ---- The core's events */
 
 static void on_fault(qof_node *node, const qof_event *event) {
     qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) broke the protocol: %s: %s", event->member,
@@ -96,7 +115,7 @@ static void set_alarm(qof_node *node, qof_time at) {
     ev_now_update(loop);
     qof_time wait = at - qof_now();
     if (wait <= 0) {
-        qof_driver_stir(node);
+        qof_driver_schedule(node);
         return;
     }
     ev_timer_set(&node->alarm, qof_seconds(wait), 0);
@@ -121,11 +140,12 @@ static void on_prepare(struct ev_loop *loop, ev_prepare *watcher, int events) {
         node->subscriber.ran(node->subscriber.context, synced);
 }
 
+/* The idle watcher only keeps the loop from blocking. The work is done in on_prepare. */
 static void on_idle(struct ev_loop *loop, ev_idle *watcher, int events) {
     (void)loop, (void)watcher, (void)events;
 }
 
-/* ---- Life */
+/* ---- Opening and closing */
 
 static bool open_store(qof_node *node, qof_error *error) {
     const qof_node_config *config = &node->config;
@@ -191,7 +211,7 @@ bool qof_driver_open(qof_node *node, qof_error *error) {
     ev_init(&node->alarm, on_alarm);
     node->run.data = node->alarm.data = node;
     ev_prepare_start(node->config.loop, &node->run);
-    qof_driver_stir(node);
+    qof_driver_schedule(node);
     return open_links(node, error) && open_store(node, error) && open_core(node, error);
 }
 

@@ -2,7 +2,7 @@
 #ifndef QOF_NODE_FOLLOWER_H
 #define QOF_NODE_FOLLOWER_H
 
-#include "qof/node/node.h"
+#include "qof/node/types.h"
 
 /* Hands transactions to every member at once, in order, until f + 1 of them have answered. The chain is told
  * of each one that they refuse. */

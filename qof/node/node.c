@@ -1,4 +1,7 @@
-#include "qof/node/state.h"
+#include "qof/node/node.h"
+
+#include "qof/node/driver.h"
+#include "qof/node/statement.h"
 
 qof_node *qof_node_open(const qof_node_config *config, qof_error *error) {
     qof_node *node = QOF_NEW(qof_node);
@@ -56,12 +59,12 @@ qof_admission qof_node_screen(const qof_node *node, const qof_hash *id, size_t s
 
 qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx) {
     return node->follower ? qof_follower_submit(node->follower, id, tx)
-                          : qof_core_submit(qof_driver_stir(node), qof_now(), id, tx);
+                          : qof_core_submit(qof_driver_schedule(node), qof_now(), id, tx);
 }
 
 void qof_node_verdict(qof_node *node, const qof_hash *id, bool pass) {
     if (node->core)
-        qof_core_verdict(qof_driver_stir(node), id, pass);
+        qof_core_verdict(qof_driver_schedule(node), id, pass);
 }
 
 qof_tx_status qof_node_lookup(const qof_node *node, const qof_hash *id) {
@@ -72,12 +75,12 @@ qof_tx_status qof_node_lookup(const qof_node *node, const qof_hash *id) {
 
 void qof_node_fail(qof_node *node, uint64_t position) {
     if (node->core)
-        qof_core_fail(qof_driver_stir(node), position);
+        qof_core_fail(qof_driver_schedule(node), position);
 }
 
 void qof_node_commit(qof_node *node, uint64_t position) {
     if (node->core)
-        qof_core_commit(qof_driver_stir(node), position);
+        qof_core_commit(qof_driver_schedule(node), position);
 }
 
 bool qof_node_read(qof_node *node, uint64_t from, size_t max_count, size_t max_bytes, qof_stretch *stretch,
@@ -89,6 +92,26 @@ bool qof_node_read(qof_node *node, uint64_t from, size_t max_count, size_t max_b
     qof_stretch_free(stretch);
     *error = node->failure;
     return false;
+}
+
+void qof_node_send_statement(qof_node *node, uint64_t height, uint64_t position, qof_bytes bitmap) {
+    const qof_node_config *config = &node->config;
+    QOF_ASSERT(node->core && qof_committee_evicts(config->committee) && qof_bitmap_is_valid(bitmap));
+    unsigned me = 0;
+    bool is_member = qof_committee_find(config->committee, &config->key->public_key, &me);
+    QOF_ASSERT(is_member);
+    qof_hash subject = qof_statement_subject(height, position, bitmap);
+    qof_statement statement = {height, qof_sign(config->committee, config->key, QOF_TAG_EVICTION, &subject),
+                               bitmap};
+    /* Nothing is written first: to sign two statements for a height, around a restart, is no fault. */
+    qof_buf message = {0};
+    qof_statement_encode(&statement, &message);
+    qof_network network = qof_links_network(node->links);
+    network.send(network.context, qof_everyone(config->committee) & ~qof_only(me), QOF_LANE_CONTROL,
+                 qof_buf_bytes(&message));
+    qof_buf_free(&message);
+    qof_driver_schedule(node);
+    config->chain->statement(config->chain->context, me, &statement);
 }
 
 void qof_node_fetch_chain_state(qof_node *node, uint64_t height, void (*done)(void *context, qof_bytes state),

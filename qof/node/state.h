@@ -1,10 +1,11 @@
-/* A node's insides: driver.c drives the core, and node.c answers the layers above. */
+/* A node's state: driver.c drives the core, and node.c answers the layers above. */
 #ifndef QOF_NODE_STATE_H
 #define QOF_NODE_STATE_H
 
 #include "qof/core/core.h"
+#include "qof/link/links.h"
 #include "qof/node/follower.h"
-#include "qof/node/node.h"
+#include "qof/store/store.h"
 
 struct qof_node {
     qof_node_config config;
@@ -25,11 +26,5 @@ struct qof_node {
     qof_time alarm_at;
     bool synced; /* since the subscriber last heard */
 };
-
-/* Close it even if this fails. */
-bool qof_driver_open(qof_node *node, qof_error *error);
-void qof_driver_close(qof_node *node);
-/* The core, for a call after which it must run. */
-qof_core *qof_driver_stir(qof_node *node);
 
 #endif

@@ -4,8 +4,9 @@
 
 #include "qof/proof/stretch.h"
 
+/* Fails if a tail of this many entries would pass a certificate that must exist. */
 bool qof_tail_in_bounds(const qof_committee *committee, uint64_t tail, qof_error *error);
-/* Fails unless the committee orders transactions of that size. */
+/* Sets the entry's size. Fails unless the committee orders transactions of that size. */
 bool qof_entry_set_size(const qof_committee *committee, qof_entry *entry, uint64_t size, qof_error *error);
 
 #endif

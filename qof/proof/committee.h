@@ -15,11 +15,13 @@
 /* A set of members: bit i is member i. */
 typedef uint64_t qof_members;
 
+/* The set of that member alone. */
 static inline qof_members qof_only(unsigned member) {
     QOF_ASSERT(member < QOF_MAX_MEMBERS);
     return (qof_members)1 << member;
 }
 
+/* How many members the set has. */
 static inline unsigned qof_members_count(qof_members members) {
     return (unsigned)__builtin_popcountll(members);
 }
@@ -65,15 +67,18 @@ typedef struct qof_committee {
 
 /* The defaults for n members. The caller adds the chain id and the members, then seals it. */
 void qof_committee_init(qof_committee *committee, unsigned n);
-/* Checks the numbers and that the keys differ, and computes the fingerprint. */
+/* Checks the numbers and that the keys differ, and computes the fingerprint. A failure names the field. */
 bool qof_committee_seal(qof_committee *committee, qof_error *error);
+/* Sets `member` to the number of the member with this key. False if there is none. */
 bool qof_committee_find(const qof_committee *committee, const qof_public_key *key, unsigned *member);
 
+/* The set of all n members. */
 static inline qof_members qof_everyone(const qof_committee *committee) {
     QOF_ASSERT(committee->n > 0);
     return UINT64_MAX >> (QOF_MAX_MEMBERS - committee->n);
 }
 
+/* n - f: as many as can answer without the faulty ones. Two such sets share a correct member. */
 static inline unsigned qof_quorum(const qof_committee *committee) {
     return committee->n - committee->f;
 }
@@ -89,13 +94,15 @@ typedef enum qof_tag {
     QOF_TAG_CHECKPOINT = 7,
     QOF_TAG_REJOIN = 8,
     QOF_TAG_CHAIN_STATE = 9,
+    QOF_TAG_EVICTION = 10,
 } qof_tag;
 
 /* SHA-256 of a number and a hash: the subject of most signatures. */
 qof_hash qof_subject(uint64_t number, const qof_hash *hash);
+/* Signs the subject for this committee and this purpose only. */
 qof_signature qof_sign(const qof_committee *committee, const qof_key *key, qof_tag tag,
                        const qof_hash *subject);
-/* False too if there is no such member. */
+/* Whether that member made this signature with qof_sign. False too if there is no such member. */
 bool qof_signed_by(const qof_committee *committee, unsigned member, qof_tag tag, const qof_hash *subject,
                    const qof_signature *signature);
 
@@ -107,7 +114,10 @@ typedef struct qof_signatures {
 
 /* Encoded as 65 bytes for each signer, in rising order: its index, then its signature. */
 #define QOF_SIGNER_BYTES 65
+/* Appends that encoding. */
 void qof_signatures_encode(const qof_signatures *signatures, qof_buf *out);
+/* Reads untrusted bytes, without checking any signature. Fails if they are cut short, or if the signers do
+ * not rise strictly or reach QOF_MAX_MEMBERS. */
 bool qof_signatures_decode(qof_signatures *signatures, qof_bytes bytes, qof_error *error);
 /* Holds if at least `needed` members signed, and every signature present is good. */
 bool qof_signatures_verify(const qof_committee *committee, const qof_signatures *signatures, unsigned needed,

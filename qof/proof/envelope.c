@@ -1,13 +1,17 @@
 #include "qof/proof/envelope.h"
 
+#include <inttypes.h>
+
 #include "qof/proof/outline.h"
 
 /* A Cosmos SDK TxRaw with no body and an empty fee, up to the length of its only signature. The SDK can
  * parse that, which its queries need, but would never admit it. */
 static const uint8_t frame[] = {0x12, 0x02, 0x12, 0x00, 0x1a};
 static const uint8_t magic[] = {'q', 'o', 'f'};
+/* This byte after the magic announces statements. An outline begins with its version, which differs. */
+#define WITH_STATEMENTS 2
 
-/* Reads up to the outline, and yields the length that the frame claims. */
+/* Reads up to the end of the magic, and yields the length that the frame claims. */
 static bool read_frame(qof_reader *reader, uint64_t *len) {
     if (!qof_bytes_equal(qof_read_bytes(reader, sizeof frame), QOF_BYTES_OF(frame)))
         return false;
@@ -15,9 +19,15 @@ static bool read_frame(qof_reader *reader, uint64_t *len) {
     return qof_bytes_equal(qof_read_bytes(reader, sizeof magic), QOF_BYTES_OF(magic));
 }
 
-static size_t framed_size(size_t outline_size) {
-    size_t len = sizeof magic + outline_size;
+static size_t framed_size(size_t contents) {
+    size_t len = sizeof magic + contents;
     return sizeof frame + qof_varint_size(len) + len;
+}
+
+/* All that follows the magic. */
+static size_t contents_size(const qof_committee *committee, const qof_stretch *stretch) {
+    size_t len = stretch->eviction.statements.len;
+    return (len ? 1 + qof_varint_size(len) + len : 0) + qof_outline_size(committee, stretch);
 }
 
 bool qof_is_envelope(qof_bytes tx) {
@@ -26,10 +36,31 @@ bool qof_is_envelope(qof_bytes tx) {
 }
 
 void qof_envelope_encode(const qof_committee *committee, const qof_stretch *stretch, qof_buf *out) {
+    QOF_ASSERT(stretch->count > 0);
+    qof_bytes statements = qof_buf_bytes(&stretch->eviction.statements);
     qof_buf_put(out, QOF_BYTES_OF(frame));
-    qof_buf_put_varint(out, sizeof magic + qof_outline_size(committee, stretch));
+    qof_buf_put_varint(out, sizeof magic + contents_size(committee, stretch));
     qof_buf_put(out, QOF_BYTES_OF(magic));
+    if (statements.len) {
+        qof_buf_put_u8(out, WITH_STATEMENTS);
+        qof_buf_put_varint(out, statements.len);
+        qof_buf_put(out, statements);
+    }
     qof_outline_encode(committee, stretch, out);
+}
+
+/* Under version 1 the byte is left to the outline's reader, which refuses it. */
+static bool read_eviction(const qof_committee *committee, qof_reader *reader, qof_eviction *eviction,
+                          qof_error *error) {
+    if (!qof_committee_evicts(committee) || reader->rest.len == 0 || reader->rest.data[0] != WITH_STATEMENTS)
+        return true;
+    qof_read_u8(reader);
+    size_t before = reader->rest.len;
+    qof_bytes statements = qof_read_bytes(reader, qof_read_varint(reader));
+    if (reader->failed || before - reader->rest.len != qof_varint_size(statements.len) + statements.len)
+        return qof_fail(error, QOF_MALFORMED, "its statements have a bad length");
+    return qof_eviction_decode(committee, statements, eviction, error) ||
+           qof_explain(error, "its statements");
 }
 
 bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, size_t tx_count,
@@ -41,24 +72,52 @@ bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, s
         return qof_fail(error, QOF_MALFORMED, "the block does not begin with an envelope");
     if (len != sizeof magic + reader.rest.len || framed_size(reader.rest.len) != txs[0].len)
         return qof_fail(error, QOF_MALFORMED, "the envelope: its frame gives the wrong length");
-    return qof_outline_decode(committee, reader.rest, txs + 1, tx_count - 1, stretch, error) ||
-           qof_explain(error, "the envelope");
+    qof_eviction eviction = {0};
+    if (read_eviction(committee, &reader, &eviction, error) &&
+        qof_outline_decode(committee, reader.rest, txs + 1, tx_count - 1, stretch, error)) {
+        stretch->eviction = eviction;
+        return true;
+    }
+    qof_eviction_free(&eviction);
+    return qof_explain(error, "the envelope");
+}
+
+bool qof_envelope_check_eviction(const qof_committee *committee, const qof_stretch *stretch, uint64_t height,
+                                 qof_error *error) {
+    QOF_ASSERT(height > 0);
+    if (stretch->eviction.statements.len == 0)
+        return true;
+    bool evicts = false;
+    for (size_t i = 0; i < stretch->count; i++) {
+        if (!qof_eviction_names(&stretch->eviction, i))
+            continue;
+        /* Otherwise the proposer could pick, among the named entries, those that it wants to run. */
+        if (stretch->entries[i].tx)
+            return qof_fail(error, QOF_UNPROVEN,
+                            "the statements name the entry at position %" PRIu64 ", but the block runs it",
+                            stretch->start + i);
+        evicts = true;
+    }
+    if (!evicts)
+        return qof_fail(error, QOF_UNPROVEN, "the statements evict no entry of the block");
+    /* Only the last height counts: an entry that was refused before it may have become valid since. */
+    return qof_eviction_verify(committee, &stretch->eviction, height - 1, stretch->start, error);
 }
 
 size_t qof_block_cost(size_t len) {
     return 1 + qof_varint_size(len) + len;
 }
 
-static size_t envelope_cost(size_t outline_size) {
-    return qof_block_cost(framed_size(outline_size));
+static size_t envelope_cost(size_t contents) {
+    return qof_block_cost(framed_size(contents));
 }
 
 size_t qof_envelope_max_cost(const qof_committee *committee) {
     return envelope_cost(qof_outline_max_size(committee));
 }
 
-static size_t block_size(const qof_committee *committee, const qof_stretch *stretch, size_t spare) {
-    size_t size = envelope_cost(qof_outline_size(committee, stretch) + spare);
+static size_t block_size(const qof_committee *committee, const qof_stretch *stretch, size_t extra) {
+    size_t size = envelope_cost(contents_size(committee, stretch) + extra);
     for (size_t i = 0; i < stretch->count; i++)
         size += stretch->entries[i].tx ? qof_block_cost(stretch->entries[i].size) : 0;
     return size;
@@ -68,15 +127,15 @@ size_t qof_block_size(const qof_committee *committee, const qof_stretch *stretch
     return block_size(committee, stretch, 0);
 }
 
-/* The longest prefix that would fit with no tail, and `spare` more bytes in its envelope. */
-static size_t fit_without_tail(const qof_committee *committee, const qof_stretch *stretch, size_t spare,
+/* The longest prefix that would fit with no tail, and `extra` more bytes in its envelope. */
+static size_t fit_without_tail(const qof_committee *committee, const qof_stretch *stretch, size_t extra,
                                size_t max_bytes) {
     qof_stretch prefix = *stretch;
     size_t fits = 0;
     prefix.tail = 0;
     for (size_t most = stretch->count; fits < most;) {
         prefix.count = most - (most - fits) / 2;
-        if (block_size(committee, &prefix, spare) <= max_bytes)
+        if (block_size(committee, &prefix, extra) <= max_bytes)
             fits = prefix.count;
         else
             most = prefix.count - 1;
@@ -105,9 +164,13 @@ static size_t fit_with_tail(const qof_committee *committee, const qof_stretch *s
 size_t qof_block_fit(const qof_committee *committee, const qof_stretch *stretch, size_t max_bytes) {
     if (stretch->count == 0 || qof_block_size(committee, stretch) <= max_bytes)
         return stretch->count;
+    /* If even a block with no tail is too large, shorten it that far first: a nearer certificate may follow.
+     */
     size_t at_best = fit_without_tail(committee, stretch, 0, max_bytes);
     if (at_best < stretch->count)
         return at_best;
+    /* Only the tail is in the way. Take the longest prefix that is sure to fit: under this certificate, under
+     * any certificate, or ending at one. */
     size_t here = fit_with_tail(committee, stretch, max_bytes);
     size_t anywhere = fit_without_tail(committee, stretch, qof_outline_max_tail_size(committee), max_bytes);
     /* At a multiple of K there is a certificate, and so no tail. */

@@ -1,7 +1,8 @@
 /* The envelope: the first transaction of a fair block, which proves the others. docs/formats.md has its
  * bytes.
  *
- * It holds a stretch without its transactions. A stretch has one encoding, with exactly f + 1 signers. */
+ * It holds a stretch without its transactions, and the statements by which the block evicts entries, if any.
+ * A stretch has one encoding, with exactly f + 1 signers. */
 #ifndef QOF_PROOF_ENVELOPE_H
 #define QOF_PROOF_ENVELOPE_H
 
@@ -19,13 +20,19 @@ void qof_envelope_encode(const qof_committee *committee, const qof_stretch *stre
 bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, size_t tx_count,
                          qof_stretch *stretch, qof_error *error);
 
+/* Checks a decoded block's eviction, if it has one: the members signed their statements after the block
+ * before `height`, they all name at least one entry of the stretch, and each such entry goes by id. */
+bool qof_envelope_check_eviction(const qof_committee *committee, const qof_stretch *stretch, uint64_t height,
+                                 qof_error *error);
+
 /* What a transaction of `len` bytes takes of CometBFT's max_tx_bytes. */
 size_t qof_block_cost(size_t len);
 
 /* What the stretch's block takes of max_tx_bytes, exactly: its envelope and its transactions. */
 size_t qof_block_size(const qof_committee *committee, const qof_stretch *stretch);
 
-/* The most that the envelope of a block of one entry can take of max_tx_bytes, by id or not. */
+/* The most that the envelope of a block of one entry can take of max_tx_bytes, by id or not. Statements
+ * are left out of this figure, since no block needs to carry them. */
 size_t qof_envelope_max_cost(const qof_committee *committee);
 
 /* Returns the stretch's count if its block fits in `max_bytes`. Otherwise returns a smaller count: read that

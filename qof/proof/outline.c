@@ -231,7 +231,8 @@ static bool attach(const parser *p, const qof_bytes *txs) {
     return true;
 }
 
-/* The slack that the readers leave is a padded varint and a run split in two, and both add bytes. */
+/* The readers above accept two other encodings of a stretch: a padded varint, and a run split in two. Both
+ * add bytes, so comparing lengths is enough to refuse them. */
 static bool is_shortest(const parser *p, size_t len) {
     return qof_outline_size(p->committee, p->stretch) == len ||
            qof_fail(p->error, QOF_MALFORMED, "it is not in its shortest form");

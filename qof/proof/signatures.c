@@ -1,12 +1,12 @@
 #include "qof/proof/committee.h"
 
-typedef struct statement {
+typedef struct signed_message {
     qof_hash fingerprint;
     uint8_t tag;
     qof_hash subject;
-} statement;
+} signed_message;
 
-_Static_assert(sizeof(statement) == 65, "a statement is signed as it lies in memory");
+_Static_assert(sizeof(signed_message) == 65, "a message is signed as it lies in memory");
 
 qof_hash qof_subject(uint64_t number, const qof_hash *hash) {
     uint8_t text[sizeof number + sizeof *hash];
@@ -17,13 +17,13 @@ qof_hash qof_subject(uint64_t number, const qof_hash *hash) {
 
 qof_signature qof_sign(const qof_committee *committee, const qof_key *key, qof_tag tag,
                        const qof_hash *subject) {
-    statement text = {committee->fingerprint, (uint8_t)tag, *subject};
+    signed_message text = {committee->fingerprint, (uint8_t)tag, *subject};
     return qof_ed25519_sign(key, QOF_BYTES_OF(text));
 }
 
 bool qof_signed_by(const qof_committee *committee, unsigned member, qof_tag tag, const qof_hash *subject,
                    const qof_signature *signature) {
-    statement text = {committee->fingerprint, (uint8_t)tag, *subject};
+    signed_message text = {committee->fingerprint, (uint8_t)tag, *subject};
     return member < committee->n &&
            qof_ed25519_verify(&committee->members[member].key, QOF_BYTES_OF(text), signature);
 }
@@ -53,9 +53,9 @@ bool qof_signatures_decode(qof_signatures *signatures, qof_bytes bytes, qof_erro
 
 bool qof_signatures_verify(const qof_committee *committee, const qof_signatures *signatures, unsigned needed,
                            qof_tag tag, const qof_hash *subject, qof_error *error) {
-    qof_members strangers = signatures->signers & ~qof_everyone(committee);
-    if (strangers)
-        return qof_fail(error, QOF_UNPROVEN, "signer %u is not a member", qof_members_next(strangers, 0));
+    qof_members non_members = signatures->signers & ~qof_everyone(committee);
+    if (non_members)
+        return qof_fail(error, QOF_UNPROVEN, "signer %u is not a member", qof_members_next(non_members, 0));
     unsigned count = qof_members_count(signatures->signers);
     if (count < needed)
         return qof_fail(error, QOF_UNPROVEN, "too few signers: %u of the %u needed", count, needed);

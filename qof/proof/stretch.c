@@ -5,6 +5,7 @@
 void qof_stretch_free(qof_stretch *stretch) {
     free(stretch->entries);
     qof_buf_free(&stretch->storage);
+    qof_eviction_free(&stretch->eviction);
     stretch->entries = NULL;
     stretch->count = stretch->tail = 0;
 }

@@ -2,7 +2,7 @@
 #ifndef QOF_PROOF_STRETCH_H
 #define QOF_PROOF_STRETCH_H
 
-#include "qof/proof/committee.h"
+#include "qof/proof/eviction.h"
 
 typedef struct qof_entry {
     qof_hash id;  /* the transaction's SHA-256 */
@@ -26,16 +26,18 @@ typedef struct qof_stretch {
     size_t count;
     size_t tail;
     qof_certificate certificate;
-    qof_buf storage; /* owned; for a decoder whose input does not hold the transactions as they are */
+    qof_buf storage;       /* owned; for a decoder whose input does not hold the transactions as they are */
+    qof_eviction eviction; /* owned; only a block's stretch can have one */
 } qof_stretch;
 
+/* Frees what the stretch owns, and leaves it with no entries. It may be freed again. */
 void qof_stretch_free(qof_stretch *stretch);
 
-/* One link of the chain: SHA-256(before || set || size || id). */
+/* One link of the log's hash chain: SHA-256(before || set || size || id). */
 qof_hash qof_log_hash(const qof_hash *before, const qof_entry *entry);
 
-/* Checks the chain against the certificate. Whoever fills in an entry from untrusted bytes must compute its
- * id and size from them: no transaction is hashed here. `end_hash`, if given, gets the start_hash of the
+/* Checks the hash chain against the certificate. Whoever fills in an entry from untrusted bytes must compute
+ * its id and size from them: no transaction is hashed here. `end_hash`, if given, gets the start_hash of the
  * stretch that follows this one. */
 bool qof_stretch_verify(const qof_committee *committee, const qof_stretch *stretch, qof_hash *end_hash,
                         qof_error *error);

@@ -78,7 +78,9 @@ static bool check_fair_block(qof_verifier *verifier, uint64_t height, const qof_
         return false;
     }
     copy_transactions(&verifier->last);
-    return (!first || joins(&verifier->last, 0, &(qof_hash){0}, error)) && advance(verifier, error);
+    return (!first || joins(&verifier->last, 0, &(qof_hash){0}, error)) &&
+           qof_envelope_check_eviction(&verifier->committee, &verifier->last, height, error) &&
+           advance(verifier, error);
 }
 
 static bool check_block(qof_verifier *verifier, uint64_t height, const qof_bytes *txs, size_t count,
@@ -222,6 +224,10 @@ uint64_t qof_verified_position(const qof_verifier *verifier, size_t index) {
 
 uint64_t qof_verified_set(const qof_verifier *verifier, size_t index) {
     return entry_at(verifier, index)->set;
+}
+
+bool qof_verified_evicted(const qof_verifier *verifier, size_t index) {
+    return !entry_at(verifier, index)->tx && qof_eviction_names(&verifier->last.eviction, index);
 }
 
 const void *qof_verified_tx(const qof_verifier *verifier, size_t index, size_t *size) {

@@ -3,6 +3,7 @@
 #define QOF_SERVICE_STATE_H
 
 #include "qof/node/follower.h"
+#include "qof/node/node.h"
 #include "qof/service/room.h"
 #include "qof/service/service.h"
 #include "qof/service/tally.h"

@@ -5,7 +5,6 @@
 #include "abci/rules/results.h"
 #include "abci/wire/frame.h"
 #include "abci/wire/message.h"
-#include "qof/proof/envelope.h"
 
 #define MAX_GAS 100000
 
@@ -76,12 +75,8 @@ static void put_fair_block(qof_buf *body, qof_bytes tx) {
     qof_stretch stretch = {.entries = &entry, .count = 1, .certificate = {1, {.signers = qof_only(0)}}};
     qof_hash hash = qof_log_hash(&stretch.start_hash, &entry), subject = qof_subject(1, &hash);
     stretch.certificate.signatures.by[0] = qof_sign(&committee, &key, QOF_TAG_LOG, &subject);
-    qof_buf envelope = {0};
-    qof_envelope_encode(&committee, &stretch, &envelope);
-    abci_put_bytes(body, ABCI_BLOCK_TXS, qof_buf_bytes(&envelope));
-    abci_put_txs(body, ABCI_BLOCK_TXS, &stretch);
+    abci_block_put_for_cometbft(body, ABCI_BLOCK_TXS, &committee, &(abci_block){.stretch = stretch});
     abci_put_bytes(body, ABCI_FINALIZED_RESULTS, (qof_bytes){0});
-    qof_buf_free(&envelope);
 }
 
 static void add_request(fuzz_corpus *corpus, abci_method method, qof_buf *body) {

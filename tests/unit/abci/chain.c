@@ -102,14 +102,18 @@ txs *txs_of(const chain *c, const qof_stretch *stretch) {
     return block;
 }
 
-txs *txs_proposed(chain *c, size_t max_tx_bytes) {
-    qof_stretch stretch;
+txs *txs_proposed_with(chain *c, const qof_statements *quorum, size_t max_tx_bytes) {
+    abci_block proposal;
     qof_error error;
-    if (!abci_propose(&c->rules, &(abci_log){c, chain_read}, max_tx_bytes, &stretch, &error))
-        assert_int_equal(stretch.count, 0);
-    txs *block = txs_of(c, &stretch);
-    qof_stretch_free(&stretch);
+    if (!abci_propose(&c->rules, &(abci_log){c, chain_read}, quorum, max_tx_bytes, &proposal, &error))
+        assert_int_equal(proposal.stretch.count, 0);
+    txs *block = txs_of(c, &proposal.stretch);
+    abci_block_free(&proposal);
     return block;
+}
+
+txs *txs_proposed(chain *c, size_t max_tx_bytes) {
+    return txs_proposed_with(c, NULL, max_tx_bytes);
 }
 
 void txs_free(txs *block) {

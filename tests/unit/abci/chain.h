@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include "abci/rules/rules.h"
+#include "abci/rules/propose.h"
 #include "abci/wire/message.h"
 
 #define MEMBERS 4
@@ -45,6 +45,7 @@ void chain_certify(const chain *c, qof_stretch *stretch, qof_members signers);
 txs *txs_of(const chain *c, const qof_stretch *stretch);
 /* What a correct proposer would send. */
 txs *txs_proposed(chain *c, size_t max_tx_bytes);
+txs *txs_proposed_with(chain *c, const qof_statements *quorum, size_t max_tx_bytes);
 void txs_free(txs *block);
 void txs_insert(txs *block, size_t at, qof_bytes tx);
 void txs_remove(txs *block, size_t at);

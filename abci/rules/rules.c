@@ -1,4 +1,3 @@
-/* What a block has room for. */
 #include "abci/rules/rules.h"
 
 #include "abci/rules/gas.h"
@@ -17,30 +16,29 @@ void abci_note_offer(abci_rules *rules, size_t max_tx_bytes) {
     rules->offers[0] = max_tx_bytes;
 }
 
-static size_t offered_room(const abci_rules *rules) {
-    size_t room = 0;
+static size_t largest_offer(const abci_rules *rules) {
+    size_t largest = 0;
     for (size_t i = 0; i < ABCI_KEPT_OFFERS; i++)
-        room = QOF_MAX(room, rules->offers[i]);
-    return room ? room : LARGEST_BLOCK;
+        largest = QOF_MAX(largest, rules->offers[i]);
+    return largest ? largest : LARGEST_BLOCK;
 }
 
-/* The max_tx_bytes of a block without evidence. */
-static size_t block_room(const abci_rules *rules) {
+size_t abci_block_capacity(const abci_rules *rules) {
     const abci_chain_state *state = &rules->state;
     if (!state->has_params)
-        return offered_room(rules);
+        return largest_offer(rules);
     size_t max_bytes = state->max_bytes > 0 ? (size_t)state->max_bytes : LARGEST_BLOCK;
     size_t taken = BLOCK_OVERHEAD + state->validators * rules->release->signature_bytes;
     return max_bytes - QOF_MIN(taken, max_bytes);
 }
 
 bool abci_fits_a_block(const abci_rules *rules, size_t size) {
-    return qof_envelope_max_cost(rules->committee) + qof_block_cost(size) <= block_room(rules);
+    return qof_envelope_max_cost(rules->committee) + qof_block_cost(size) <= abci_block_capacity(rules);
 }
 
-/* 0 if there is no limit. The first fair block of a running chain comes before the SDK has told its max_gas,
+/* The first fair block of a running chain comes before the SDK has told its max_gas,
  * so it has gas for one transaction. */
-static uint64_t block_gas(const abci_rules *rules) {
+uint64_t abci_block_gas(const abci_rules *rules) {
     const abci_chain_state *state = &rules->state;
     if (state->has_params)
         return state->max_gas > 0 ? (uint64_t)state->max_gas : 0;
@@ -48,7 +46,7 @@ static uint64_t block_gas(const abci_rules *rules) {
 }
 
 size_t abci_gas_prefix(const abci_rules *rules, const qof_stretch *stretch) {
-    uint64_t max_gas = block_gas(rules), used = 0;
+    uint64_t max_gas = abci_block_gas(rules), used = 0;
     for (size_t i = 0; max_gas && i < stretch->count; i++) {
         const qof_entry *entry = &stretch->entries[i];
         uint64_t gas = entry->tx ? abci_gas_bound((qof_bytes){entry->tx, entry->size}, max_gas) : 0;
