@@ -1,53 +1,45 @@
-"""Fair order inverts fewer close pairs than CometBFT's own, on the same settings in the same run."""
+"""Blocks keep the order in which the members received transactions, where CometBFT's own order does not.
 
-import contextlib
-import socket
-import time
-from itertools import pairwise
+Each transaction is sent only once the one before has arrived, so no result depends on timing. How close two
+may be, and still keep their order, is for `bench/run fairness` to measure.
+"""
+
+import signal
 
 import pytest
 
-from localnet.machine import StealMeter
-from localnet.ports import HOST
-from support.chain import GOSSIP, committed, numbered
-
-GAP_SECONDS = 0.010
-PAIRS = 600
-MOST_STOLEN_PERCENT, TRIES = 4, 6
+from support import tx_hash, wait_for
+from support.chain import GOSSIP, committed, numbered, send
 
 
-def send_paced(nodes, txs, rng):
-    """Open loop: waiting for an answer would give each transaction a head start on the next."""
-    with contextlib.ExitStack() as stack:
-        links = [stack.enter_context(socket.create_connection((HOST, node.rpc.port))) for node in nodes]
-        for link in links:
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        for tx in txs:
-            request = f"GET /broadcast_tx_async?tx=0x{tx.hex()} HTTP/1.1\r\nHost: {HOST}\r\n\r\n"
-            rng.choice(links).sendall(request.encode())
-            time.sleep(GAP_SECONDS)
-        return committed(nodes, txs)
+def send_and_await_relay(net, node, tx):
+    send(node, tx)
+    for member in net.members:
+        path = f"/v1/txs/{tx_hash(tx)}"
+        wait_for(
+            lambda member=member, path=path: member.api.get(path).status == 200, "the relay", interval=0.002
+        )
 
 
-def inverted_pairs(lab, rng, order, config):
-    """A host that stops this machine for a while closes the gaps. The run that it disturbed least counts."""
-    net, runs = lab.chain(order=order, config=config), []
-    for attempt in range(TRIES):
-        txs, steal = numbered(f"pair{attempt}-", PAIRS + 1), StealMeter()
-        place = {tx: index for index, tx in enumerate(send_paced(net.nodes, txs, rng))}
-        stolen = steal.percent()
-        runs.append((stolen, sum(place[first] > place[second] for first, second in pairwise(txs))))
-        print(f"{order}: the host withheld {stolen:.0f}% of the CPU time")
-        if stolen <= MOST_STOLEN_PERCENT:
-            break
-    net.kill()
-    return min(runs)[1]
+@pytest.mark.parametrize("gossip", GOSSIP)
+def test_transactions_sent_to_random_nodes_commit_as_they_arrived(lab, rng, gossip):
+    net, txs = lab.chain(config=GOSSIP[gossip]), numbered("next", 300)
+    for tx in txs:
+        send_and_await_relay(net, rng.choice(net.nodes), tx)
+    assert committed(net.nodes, txs) == txs
 
 
-@pytest.mark.parametrize(("gossip", "share"), [("gossip", 1 / 2), ("no-gossip", 1 / 4)])
-def test_pairs_sent_ten_milliseconds_apart(lab, rng, gossip, share):
-    default = inverted_pairs(lab, rng, "default", GOSSIP[gossip])
-    fair = inverted_pairs(lab, rng, "fair", GOSSIP[gossip])
-    print(f"{gossip}: of {PAIRS} pairs, {default} are inverted by default and {fair} in fair order")
-    assert default > 0
-    assert fair <= share * default
+@pytest.mark.parametrize("order", ["default", "fair"])
+def test_two_mempools_are_interleaved_only_in_fair_order(lab, order):
+    """The chain stands still while two nodes get transactions by turns. By default a block has one node's."""
+    net, txs = lab.chain(order=order, config=GOSSIP["no-gossip"]), numbered("turn", 40)
+    for node in net.nodes[2:]:
+        node.cometbft.freeze()
+    for number, tx in enumerate(txs):
+        if order == "fair":
+            send_and_await_relay(net, net.nodes[number % 2], tx)
+        else:
+            send(net.nodes[number % 2], tx)
+    for node in net.nodes[2:]:
+        node.cometbft.signal(signal.SIGCONT)
+    assert (committed(net.nodes, txs) == txs) == (order == "fair")
