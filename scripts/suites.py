@@ -6,7 +6,7 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping
 
-from localnet import install
+from localnet import install, release
 from localnet.common import ROOT, Command, Failure, say
 
 from . import programs
@@ -45,6 +45,7 @@ def prepare(everything: bool) -> None:
             install.cometbft(version)
         install.cometbft(program="abci-cli")
         install.simd()
+        release.prefix()
 
 
 def prepare_chosen_tests() -> None:

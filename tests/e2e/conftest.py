@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from localnet import release
 from localnet.common import interrupt_on_termination, tail
 from support.lab import Lab, Qofd
 
@@ -45,6 +46,23 @@ def lab(qofd, tmp_path):
 def module_lab(qofd, tmp_path_factory):
     """The same, for networks that the tests of one file share."""
     lab = Lab(qofd, tmp_path_factory.mktemp("shared"))
+    yield lab
+    lab.close()
+
+
+@pytest.fixture(scope="session")
+def released():
+    """The last release's qofd, built from git history."""
+    binary = Qofd()
+    binary.path = (release.prefix() / "bin/qofd").resolve()
+    return binary
+
+
+@pytest.fixture
+def released_lab(released, tmp_path):
+    """A lab whose homes the last release makes, and whose nodes run it."""
+    lab = Lab(released, tmp_path / "released")
+    lab.directory.mkdir()
     yield lab
     lab.close()
 
