@@ -1,6 +1,7 @@
 #include "cmd/http.h"
 
 #include <curl/curl.h>
+#include <string.h>
 #include <strings.h>
 
 #include "qof/base/endpoint.h"
@@ -8,6 +9,8 @@
 
 #define HTTP_OK 200
 #define MAX_PATIENCES 10 /* for a whole request, so that a trickle cannot hold it for ever */
+#define MAX_TREE_BYTES (512 * QOF_KIB)
+#define MAX_TREE_VALUES 8192
 
 struct cmd_http {
     CURL *curl;
@@ -133,20 +136,38 @@ static bool request(cmd_http *http, const char *path, const qof_bytes *json, lon
     return true;
 }
 
-json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, long *status,
-                      qof_error *error) {
+bool cmd_http_fetch(cmd_http *http, const char *path, const qof_bytes *json, long *status, qof_json *answer,
+                    qof_error *error) {
     long code = 0;
     bool answered = request(http, path, json, &code, error);
     if (status)
         *status = code;
     if (!answered)
-        return NULL;
-    json_t *value = qof_json_parse(qof_buf_bytes(&http->body), error);
-    if (value && qof_json_no_error(value, error) &&
+        return false;
+    if (qof_json_parse(qof_buf_bytes(&http->body), answer, error) && qof_json_no_error(*answer, error) &&
         (code == HTTP_OK || qof_fail(error, QOF_MALFORMED, "no cause is given")))
-        return value;
-    json_decref(value);
-    qof_error_prefix(error, "%s answered %.*s with status %ld", http->name, (int)strcspn(path, "?"), path,
-                     code);
-    return NULL;
+        return true;
+    return qof_explain(error, "%s answered %.*s with status %ld", http->name, (int)strcspn(path, "?"), path,
+                       code);
+}
+
+/* Every value but the outermost follows one of these marks, so their count bounds the size of the tree. */
+static bool fits_a_tree(qof_bytes text) {
+    size_t values = 0;
+    for (size_t i = 0; i < text.len; i++)
+        values += text.data[i] == ',' || text.data[i] == '[' || text.data[i] == '{';
+    return text.len <= MAX_TREE_BYTES && values <= MAX_TREE_VALUES;
+}
+
+json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, long *status,
+                      qof_error *error) {
+    qof_json answer;
+    if (!cmd_http_fetch(http, path, json, status, &answer, error))
+        return NULL;
+    qof_bytes text = qof_json_bytes(answer);
+    json_t *tree = fits_a_tree(text) ? json_loadb(answer.at, text.len, 0, NULL) : NULL;
+    if (!tree)
+        qof_error_set(error, QOF_TOO_LARGE, "%s answered %s with more than %zu KiB or %d values", http->name,
+                      path, MAX_TREE_BYTES / QOF_KIB, MAX_TREE_VALUES);
+    return tree;
 }

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "qof/base/bytes.h"
+#include "qof/base/json_value.h"
 
 /* CometBFT's largest block, of 100 MiB, in base64. */
 #define CMD_HTTP_MAX_ANSWER_BYTES (160 * QOF_MIB)
@@ -20,9 +20,13 @@ void cmd_http_close(cmd_http *http);
 const char *cmd_http_name(const cmd_http *http);
 
 /* A GET of `path`, which begins with a slash, or a POST if there is a `json` body. Redirects are not
- * followed. Returns the answer, which is untrusted, if it is JSON with status 200 and no "error" in it;
- * release it with json_decref. Otherwise the error names the server, and has its own words. `status` may be
+ * followed. Yields the answer, which is untrusted and valid until the next request, if it is JSON with status
+ * 200 and no "error" in it. Otherwise the error names the server, and has its own words. `status` may be
  * NULL, and gets 0 if no answer came. */
+bool cmd_http_fetch(cmd_http *http, const char *path, const qof_bytes *json, long *status, qof_json *answer,
+                    qof_error *error);
+/* The same as a tree, or NULL; release it with json_decref. A tree takes far more memory than its text, so an
+ * answer that is much larger than the status of the largest committee is refused. */
 json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, long *status,
                       qof_error *error);
 

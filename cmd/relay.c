@@ -40,7 +40,7 @@ static void pause_for(qof_time span) {
     nanosleep(&(struct timespec){.tv_sec = span / QOF_SECOND, .tv_nsec = span % QOF_SECOND}, NULL);
 }
 
-static bool check_page(relay *r, const json_t *page, uint64_t from, size_t limit, qof_error *error) {
+static bool check_page(relay *r, qof_json page, uint64_t from, size_t limit, qof_error *error) {
     const qof_stretch *stretch = &r->stretch;
     if (!qof_page_from_json(&r->committee, page, &r->stretch, error))
         return false;
@@ -56,15 +56,14 @@ static bool fetch_page(relay *r, uint64_t from, size_t limit, qof_error *error) 
     char *path = qof_format("/v1/log?from=%" PRIu64 "&limit=%zu&wait=%d", from, limit,
                             r->once ? 0 : PAGE_WAIT_SECONDS);
     long status;
-    json_t *page = cmd_http_json(member, path, NULL, &status, error);
+    qof_json page;
+    bool fetched = cmd_http_fetch(member, path, NULL, &status, &page, error);
     free(path);
     qof_stretch_free(&r->stretch);
-    if (!page && (status == 429 || status >= 500))
+    if (!fetched && (status == 429 || status >= 500))
         error->code = QOF_SYSTEM;
-    bool ok = page && (check_page(r, page, from, limit, error) ||
+    return fetched && (check_page(r, page, from, limit, error) ||
                        qof_explain(error, "the page from %s", cmd_http_name(member)));
-    json_decref(page);
-    return ok;
 }
 
 /* Asks again for fewer entries until they fit, since a shorter stretch needs its own proof. A single entry is

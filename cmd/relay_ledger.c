@@ -8,15 +8,15 @@
 static bool query(cmd_http *rpc, const char *name, qof_buf *value, qof_error *error) {
     char *path = qof_format("/abci_query?path=%%22/%s%%22", name);
     long status;
-    json_t *answer = cmd_http_json(rpc, path, NULL, &status, error);
+    qof_json answer;
+    bool answered = cmd_http_fetch(rpc, path, NULL, &status, &answer, error);
     free(path);
-    if (!answer) {
+    if (!answered) {
         error->code = status == 429 || status >= 500 ? QOF_SYSTEM : error->code;
         return false;
     }
-    const json_t *response = json_object_get(json_object_get(answer, "result"), "response");
-    bool ok = qof_json_base64(json_object_get(response, "value"), value) && value->len > 0;
-    json_decref(answer);
+    qof_json response = qof_json_get(qof_json_get(answer, "result"), "response");
+    bool ok = qof_json_base64(qof_json_get(response, "value"), value) && value->len > 0;
     *qof_buf_reserve(value, 1) = '\0';
     return ok ||
            qof_fail(error, QOF_MALFORMED, "the chain at %s does not run the ledger app", cmd_http_name(rpc));
@@ -52,16 +52,17 @@ static bool forgive(long status, qof_error *error) {
     return false;
 }
 
-static bool judge(const json_t *result, qof_error *error) {
+static bool judge(qof_json result, qof_error *error) {
     uint64_t code;
     if (!qof_json_number(result, "code", &code, error))
         return qof_explain(error, "the answer to broadcast_tx_sync");
     if (code == 0 || code == ABCI_LEDGER_REPLAY)
         return true;
-    const char *log = json_string_value(json_object_get(result, "log"));
+    char log[sizeof error->message];
+    bool has_log = qof_json_copy(qof_json_get(result, "log"), log, sizeof log) > 0;
     /* Behind a load balancer, a node that lags sees a gap. */
     return qof_fail(error, code == ABCI_LEDGER_GAP ? QOF_SYSTEM : QOF_UNPROVEN,
-                    "the chain refused the stretch: %s", log ? log : "no cause is given");
+                    "the chain refused the stretch: %s", has_log ? log : "no cause is given");
 }
 
 bool cmd_ledger_send(cmd_http *rpc, qof_bytes packed, qof_error *error) {
@@ -72,9 +73,10 @@ bool cmd_ledger_send(cmd_http *rpc, qof_bytes packed, qof_error *error) {
     qof_buf_printf(&request, "}}");
     qof_bytes body = qof_buf_bytes(&request);
     long status;
-    json_t *answer = cmd_http_json(rpc, "/", &body, &status, error);
-    bool ok = answer ? judge(json_object_get(answer, "result"), error) : forgive(status, error);
-    json_decref(answer);
+    qof_json answer;
+    bool ok = cmd_http_fetch(rpc, "/", &body, &status, &answer, error)
+                  ? judge(qof_json_get(answer, "result"), error)
+                  : forgive(status, error);
     qof_buf_free(&request);
     return ok;
 }

@@ -32,7 +32,7 @@ static void tally(cmd_audit *audit, uint64_t height_before) {
     }
 }
 
-bool cmd_audit_answer(cmd_audit *audit, const json_t *answer, qof_error *error) {
+bool cmd_audit_answer(cmd_audit *audit, qof_json answer, qof_error *error) {
     uint64_t height = audit->verifier.height;
     if (!qof_verify_answer(&audit->verifier, answer, error))
         return false;
@@ -49,50 +49,36 @@ bool cmd_audit_empty_block(cmd_audit *audit, uint64_t height, qof_error *error) 
 }
 
 /* An array is what a batch of RPC calls, or `jq -s`, gives. */
-static bool audit_value(cmd_audit *audit, const json_t *value, qof_error *error) {
-    if (json_array_size(value) == 0)
-        return cmd_audit_answer(audit, value, error);
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        if (!cmd_audit_answer(audit, json_array_get(value, i), error))
+static bool audit_value(cmd_audit *audit, qof_json value, qof_error *error) {
+    qof_json item = {0};
+    while (qof_json_next(value, &item)) {
+        if (!cmd_audit_answer(audit, item, error))
             return false;
+    }
+    return item.at || cmd_audit_answer(audit, value, error);
+}
+
+/* A file may hold many answers, as `curl >> FILE` leaves them. */
+static bool audit_text(cmd_audit *audit, qof_bytes text, qof_error *error) {
+    if (text.len == 0)
+        return qof_fail(error, QOF_MALFORMED, "it is empty");
+    for (qof_bytes rest = text; rest.len > 0;) {
+        qof_json value;
+        if (!qof_json_parse_next(text, &rest, &value, error) || !audit_value(audit, value, error))
+            return false;
+        /* A form feed or a vertical tab may separate two answers, though JSON does not count it as a space.
+         */
+        while (rest.len > 0 && isspace(rest.data[0]))
+            rest = (qof_bytes){rest.data + 1, rest.len - 1};
     }
     return true;
 }
 
-static int count_lines(const char *from, const char *to) {
-    int lines = 0;
-    for (; from < to; from++)
-        lines += *from == '\n';
-    return lines;
-}
-
-/* A file may hold many answers, as `curl >> FILE` leaves them. */
-static bool audit_text(cmd_audit *audit, const char *text, const char *end, qof_error *error) {
-    const char *at = text;
-    bool ok = true;
-    do {
-        json_error_t cause;
-        json_t *value = json_loadb(at, (size_t)(end - at), QOF_JSON_FLAGS | JSON_DISABLE_EOF_CHECK, &cause);
-        if (!value) {
-            cause.line += count_lines(text, at);
-            qof_json_blame(&cause, error);
-            return false;
-        }
-        ok = audit_value(audit, value, error);
-        json_decref(value);
-        for (at += cause.position; at < end && isspace((unsigned char)*at);)
-            at++;
-    } while (ok && at < end);
-    return ok;
-}
-
 static bool audit_file(cmd_audit *audit, const char *path, qof_error *error) {
     qof_buf text = {0};
-    bool ok = qof_text_read(path, MAX_INPUT_BYTES, &text, error);
-    const char *start = (const char *)text.data;
-    if (ok && !(text.len ? audit_text(audit, start, start + text.len, error)
-                         : qof_fail(error, QOF_MALFORMED, "it is empty")))
-        ok = qof_explain(error, "%s", qof_input_name(path));
+    bool ok =
+        qof_text_read(path, MAX_INPUT_BYTES, &text, error) &&
+        (audit_text(audit, qof_buf_bytes(&text), error) || qof_explain(error, "%s", qof_input_name(path)));
     qof_buf_free(&text);
     return ok;
 }

@@ -16,7 +16,7 @@ typedef struct cmd_audit {
 } cmd_audit;
 
 /* Each checks one input, and counts it. */
-bool cmd_audit_answer(cmd_audit *audit, const json_t *answer, qof_error *error);
+bool cmd_audit_answer(cmd_audit *audit, qof_json answer, qof_error *error);
 bool cmd_audit_empty_block(cmd_audit *audit, uint64_t height, qof_error *error);
 
 /* Checks a node's blocks, with progress on standard error. A height of 0 means as far as the node's go. */

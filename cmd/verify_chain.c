@@ -16,27 +16,26 @@ typedef struct walk {
     time_t next_report;
 } walk;
 
-static json_t *fetch(const walk *w, char *path, qof_error *error) {
-    json_t *answer = cmd_http_json(w->rpc, path, NULL, NULL, error);
+/* Frees the path. The answer is valid until the next request. */
+static bool fetch(const walk *w, char *path, qof_json *answer, qof_error *error) {
+    bool ok = cmd_http_fetch(w->rpc, path, NULL, NULL, answer, error);
     free(path);
-    return answer;
+    return ok;
 }
 
-static const json_t *result_field(const json_t *answer, const char *key) {
-    return json_object_get(json_object_get(answer, "result"), key);
+static qof_json result_field(qof_json answer, const char *key) {
+    return qof_json_get(qof_json_get(answer, "result"), key);
 }
 
 static bool choose_range(walk *w, qof_error *error) {
     uint64_t earliest = 0;
     uint64_t latest = 0;
-    json_t *status = cmd_http_json(w->rpc, "/status", NULL, NULL, error);
-    if (!status)
+    qof_json status;
+    if (!cmd_http_fetch(w->rpc, "/status", NULL, NULL, &status, error))
         return false;
-    bool ok =
-        qof_json_decimal(result_field(status, "sync_info"), "earliest_block_height", &earliest, error) &&
-        qof_json_decimal(result_field(status, "sync_info"), "latest_block_height", &latest, error);
-    json_decref(status);
-    if (!ok)
+    qof_json sync_info = result_field(status, "sync_info");
+    if (!qof_json_decimal(sync_info, "earliest_block_height", &earliest, error) ||
+        !qof_json_decimal(sync_info, "latest_block_height", &latest, error))
         return qof_explain(error, "%s is not CometBFT's RPC", cmd_http_name(w->rpc));
     if (latest == 0 || latest > INT64_MAX)
         return qof_fail(error, QOF_PRUNED, "%s has no blocks yet", cmd_http_name(w->rpc));
@@ -60,41 +59,45 @@ static void show_progress(walk *w, uint64_t height) {
 }
 
 static bool audit_block(const walk *w, uint64_t height, qof_error *error) {
-    json_t *block = fetch(w, qof_format("/block?height=%" PRIu64, height), error);
-    bool ok = block && cmd_audit_answer(w->audit, block, error);
-    json_decref(block);
-    return ok && (w->audit->verifier.height == height ||
-                  qof_fail(error, QOF_MALFORMED, "%s sent something else for block %" PRIu64,
-                           cmd_http_name(w->rpc), height));
+    qof_json block;
+    if (!fetch(w, qof_format("/block?height=%" PRIu64, height), &block, error) ||
+        !cmd_audit_answer(w->audit, block, error))
+        return false;
+    return w->audit->verifier.height == height ||
+           qof_fail(error, QOF_MALFORMED, "%s sent something else for block %" PRIu64, cmd_http_name(w->rpc),
+                    height);
 }
 
 /* The headers say which blocks are empty, which on a quiet chain saves most of the calls. */
-static bool is_empty(const json_t *metas, uint64_t height) {
-    for (size_t i = 0; i < json_array_size(metas); i++) {
-        const json_t *meta = json_array_get(metas, i);
+static bool is_empty(qof_json metas, uint64_t height) {
+    for (qof_json meta = {0}; qof_json_next(metas, &meta);) {
         qof_error unknown;
         uint64_t listed;
         uint64_t txs;
-        if (qof_json_decimal(json_object_get(meta, "header"), "height", &listed, &unknown) &&
-            listed == height)
+        if (qof_json_decimal(qof_json_get(meta, "header"), "height", &listed, &unknown) && listed == height)
             return qof_json_decimal(meta, "num_txs", &txs, &unknown) && txs == 0;
     }
     return false;
 }
 
 static bool audit_batch(walk *w, uint64_t first, uint64_t last, qof_error *error) {
-    json_t *headers =
-        fetch(w, qof_format("/blockchain?minHeight=%" PRIu64 "&maxHeight=%" PRIu64, first, last), error);
-    bool ok = headers != NULL;
-    for (uint64_t height = first; ok && height <= last; height++) {
-        ok = is_empty(result_field(headers, "block_metas"), height)
-                 ? cmd_audit_empty_block(w->audit, height, error)
-                 : audit_block(w, height, error);
-        if (ok)
-            show_progress(w, height);
+    QOF_ASSERT(last - first < HEADERS_PER_CALL);
+    qof_json headers;
+    if (!fetch(w, qof_format("/blockchain?minHeight=%" PRIu64 "&maxHeight=%" PRIu64, first, last), &headers,
+               error))
+        return false;
+    /* The request for a block overwrites the headers, so they are all read first. */
+    qof_json metas = result_field(headers, "block_metas");
+    bool empty[HEADERS_PER_CALL];
+    for (uint64_t height = first; height <= last; height++)
+        empty[height - first] = is_empty(metas, height);
+    for (uint64_t height = first; height <= last; height++) {
+        if (!(empty[height - first] ? cmd_audit_empty_block(w->audit, height, error)
+                                    : audit_block(w, height, error)))
+            return false;
+        show_progress(w, height);
     }
-    json_decref(headers);
-    return ok;
+    return true;
 }
 
 bool cmd_audit_chain(cmd_audit *audit, cmd_http *rpc, uint64_t from, uint64_t to, qof_error *error) {

@@ -2,8 +2,10 @@
 #include "cmd/doctor/doctor.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #include "qof/base/json_fields.h"
+#include "qof/base/text.h"
 #include "qof/proof/envelope.h"
 
 #define DEEPEST_READ 3 /* consensus_params.block.max_bytes */
@@ -13,8 +15,8 @@
 #define BLOCK_OVERHEAD (11 + 626 + 94)
 #define SIGNATURE_OVERHEAD 3358
 
-/* Empties every value that lies deeper than is read here, in place. An app's state can be hundreds of
- * megabytes, and would take ten times that as a tree. Line numbers stay as they are. */
+/* Empties every value that lies deeper than is read here, in place, and keeps the line numbers. An app's
+ * state follows the app's rules, and may hold what ours refuse, such as an integer beyond 64 bits. */
 static void drop_deep_values(qof_buf *text) {
     size_t kept = 0;
     size_t depth = 0;
@@ -34,31 +36,35 @@ static void drop_deep_values(qof_buf *text) {
     text->len = kept;
 }
 
-static void check_chain_id(doctor *d, const char *path, json_t *root) {
-    const char *chain_id = json_string_value(json_object_get(root, "chain_id"));
-    if (!chain_id || strcmp(chain_id, d->committee.chain_id) != 0) {
-        doctor_say(d, DOCTOR_FAIL, "%s is for the chain \"%.80s\", and the committee for \"%s\"", path,
-                   chain_id ? chain_id : "", d->committee.chain_id);
+static void check_chain_id(doctor *d, const char *path, qof_json root) {
+    char chain_id[80 + 1];
+    _Static_assert(sizeof chain_id > QOF_MAX_NAME + QOF_MAX_UTF8, "a chain id that is cut short could match");
+    qof_json_copy(qof_json_get(root, "chain_id"), chain_id, sizeof chain_id);
+    if (strcmp(chain_id, d->committee.chain_id) != 0) {
+        doctor_say(d, DOCTOR_FAIL, "%s is for the chain \"%s\", and the committee for \"%s\"", path, chain_id,
+                   d->committee.chain_id);
         doctor_mend("have every member run `qofd committee build` with the chain's --chain-id");
     }
 }
 
-static void check_form(doctor *d, const char *path, json_t *root) {
-    if (json_is_number(json_object_get(root, "initial_height"))) {
+static void check_form(doctor *d, const char *path, qof_json root) {
+    qof_json height = qof_json_get(root, "initial_height");
+    if (qof_json_is(height, QOF_JSON_INTEGER) || qof_json_is(height, QOF_JSON_REAL)) {
         doctor_say(d, DOCTOR_FAIL, "%s: initial_height is a number, which CometBFT cannot read", path);
         doctor_mend("put it in double quotes");
     }
-    if (json_object_get(json_object_get(root, "consensus"), "params") &&
-        !json_object_get(root, "consensus_params")) {
+    if (qof_json_get(qof_json_get(root, "consensus"), "params").at &&
+        !qof_json_get(root, "consensus_params").at) {
         doctor_say(d, DOCTOR_FAIL,
                    "%s has the Cosmos SDK's consensus.params, which CometBFT silently ignores", path);
         doctor_mend("move that object to the top level, as consensus_params");
     }
 }
 
-static void check_block_limits(doctor *d, const char *path, json_t *root) {
-    json_t *block = json_object_get(json_object_get(root, "consensus_params"), "block");
-    size_t validators = QOF_MAX(json_array_size(json_object_get(root, "validators")), d->committee.n);
+static void check_block_limits(doctor *d, const char *path, qof_json root) {
+    qof_json block = qof_json_get(qof_json_get(root, "consensus_params"), "block");
+    size_t listed = qof_json_count(qof_json_get(root, "validators"));
+    size_t validators = QOF_MAX(listed, d->committee.n);
     uint64_t needed = BLOCK_OVERHEAD + SIGNATURE_OVERHEAD * validators +
                       qof_envelope_max_cost(&d->committee) + qof_block_cost(d->committee.max_tx_bytes);
     uint64_t limit = 0;
@@ -77,7 +83,7 @@ static void check_block_limits(doctor *d, const char *path, json_t *root) {
 }
 
 /* With the default order, the committee is unused, or is the service that a ledger follows. */
-static void check_genesis(doctor *d, const char *path, json_t *root) {
+static void check_genesis(doctor *d, const char *path, qof_json root) {
     check_form(d, path, root);
     if (d->settings.order != QOF_ORDER_FAIR)
         return;
@@ -91,14 +97,13 @@ void doctor_check_genesis(doctor *d, const char *path) {
     unsigned before = doctor_troubles(d);
     if (doctor_read_foreign(d, path, DOCTOR_JSON, &text)) {
         drop_deep_values(&text);
-        json_t *root = qof_fields_parse(qof_buf_bytes(&text), &error);
-        if (root) {
+        qof_json root;
+        if (qof_fields_parse(&text, &root, &error)) {
             check_genesis(d, path, root);
         } else {
             doctor_say(d, DOCTOR_FAIL, "%s: %s", path, error.message);
             doctor_mend("fetch the chain's genesis.json again");
         }
-        json_decref(root);
     }
     qof_buf_free(&text);
     if (doctor_troubles(d) == before)

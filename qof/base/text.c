@@ -28,6 +28,16 @@ size_t qof_utf8_next(qof_bytes text, uint32_t *character) {
     return value >= least[len] && value <= 0x10FFFF && (value < 0xD800 || value > 0xDFFF) ? len : 0;
 }
 
+size_t qof_utf8_encode(uint8_t to[QOF_MAX_UTF8], uint32_t character) {
+    static const uint8_t lead[] = {0, 0, 0xC0, 0xE0, 0xF0};
+    QOF_ASSERT(character <= 0x10FFFF);
+    size_t len = character < 0x80 ? 1 : character < 0x800 ? 2 : character < 0x10000 ? 3 : 4;
+    for (size_t i = len - 1; i > 0; i--, character >>= 6)
+        to[i] = (uint8_t)(0x80 | (character & 0x3F));
+    to[0] = (uint8_t)(lead[len] | character);
+    return len;
+}
+
 bool qof_is_utf8(const char *text) {
     qof_bytes rest = qof_bytes_of_text(text);
     uint32_t character;

@@ -8,6 +8,9 @@
  * UTF-16 and UTF-32, with CRLF or CR too, and fails on a NUL. Other bytes stay as they are, so that a comment
  * in a legacy code page does no harm: the parser decides whether a value may hold them. */
 bool qof_text_decode(qof_buf *text, qof_error *error);
+/* Does only the first step of that: yields the file in UTF-8, without a byte-order mark. `text` borrows from
+ * `file` if that is UTF-8 already, and otherwise from `storage`, an empty buffer that the caller frees. */
+bool qof_text_as_utf8(qof_bytes file, qof_buf *storage, qof_bytes *text, qof_error *error);
 
 /* Both fill an empty buffer, which the caller frees even after a failure, and name the file in their errors.
  * The path "-" is standard input. qof_text_read also decodes. */
@@ -16,8 +19,28 @@ bool qof_text_read(const char *path, size_t max_bytes, qof_buf *text, qof_error 
 /* What to call such a path in a message. */
 const char *qof_input_name(const char *path);
 
-/* The length of the UTF-8 character at the front, or 0 if there is no valid one. */
+#define QOF_MAX_UTF8 4 /* bytes of one character */
+
+/* Reads the UTF-8 character at the front. Returns its length, or 0 if there is no valid one. */
 size_t qof_utf8_next(qof_bytes text, uint32_t *character);
+/* Writes a character, which must be at most U+10FFFF. Returns its length. */
+size_t qof_utf8_encode(uint8_t to[QOF_MAX_UTF8], uint32_t character);
+
+/* UTF-16 and JSON's escapes write a character above U+FFFF as a high surrogate and a low one. These three
+ * recognise the halves, and return the character that a pair stands for. */
+static inline bool qof_is_high_surrogate(uint32_t unit) {
+    return unit >= 0xD800 && unit <= 0xDBFF;
+}
+
+static inline bool qof_is_low_surrogate(uint32_t unit) {
+    return unit >= 0xDC00 && unit <= 0xDFFF;
+}
+
+static inline uint32_t qof_join_surrogates(uint32_t high, uint32_t low) {
+    return 0x10000 + ((high - 0xD800) << 10) + (low - 0xDC00);
+}
+
+/* Returns whether all of the text is valid UTF-8. */
 bool qof_is_utf8(const char *text);
 /* Appends untrusted bytes as one line of valid UTF-8 that cannot steer a terminal. A NUL follows it. */
 void qof_text_escape(qof_buf *out, qof_bytes text);

@@ -1,4 +1,7 @@
-/* Reading a file, and undoing what editors and shells do to text. */
+/* Reading a file, and undoing what editors and shells do to text. Windows PowerShell saves UTF-16.
+ *
+ * iconv is not used for that: glibc loads its UTF-16 and UTF-32 modules from disk at run time, and a minimal
+ * container image has none. */
 #include "qof/base/text.h"
 
 #include <errno.h>
@@ -41,41 +44,42 @@ static uint32_t read_unit(qof_reader *reader, encoding from) {
 
 static bool read_character(qof_reader *reader, encoding from, uint32_t *character) {
     uint32_t c = read_unit(reader, from);
-    if (from.width == 2 && c >= 0xD800 && c < 0xDC00) {
+    if (from.width == 2 && qof_is_high_surrogate(c)) {
         uint32_t low = read_unit(reader, from);
-        if (low < 0xDC00 || low > 0xDFFF)
+        if (!qof_is_low_surrogate(low))
             return false;
-        c = 0x10000 + ((c - 0xD800) << 10) + (low - 0xDC00);
+        c = qof_join_surrogates(c, low);
     }
     *character = c;
-    return !reader->failed && c <= 0x10FFFF && (c < 0xD800 || c > 0xDFFF);
+    return !reader->failed && c <= 0x10FFFF && !qof_is_high_surrogate(c) && !qof_is_low_surrogate(c);
 }
 
-static void put_utf8(qof_buf *out, uint32_t c) {
-    static const uint8_t lead[] = {0, 0, 0xC0, 0xE0, 0xF0};
-    size_t len = c < 0x80 ? 1 : c < 0x800 ? 2 : c < 0x10000 ? 3 : 4;
-    uint8_t *to = qof_buf_extend(out, len);
-    for (size_t i = len - 1; i > 0; i--, c >>= 6)
-        to[i] = (uint8_t)(0x80 | (c & 0x3F));
-    to[0] = (uint8_t)(lead[len] | c);
-}
-
-static bool convert(qof_buf *text, encoding from, qof_error *error) {
-    qof_reader reader = {.rest = qof_buf_bytes(text)};
-    qof_buf out = {0};
-    while (reader.rest.len > 0) {
-        size_t offset = text->len - reader.rest.len;
+static bool convert(qof_bytes file, encoding from, qof_buf *out, qof_error *error) {
+    /* Two bytes become at most three. Growing by steps could hold two copies at once. */
+    qof_buf_reserve(out, file.len / 2 * 3 + QOF_MAX_UTF8);
+    for (qof_reader reader = {.rest = file}; reader.rest.len > 0;) {
+        size_t offset = file.len - reader.rest.len;
         uint32_t c = 0;
-        if (!read_character(&reader, from, &c)) {
-            qof_buf_free(&out);
+        if (!read_character(&reader, from, &c))
             return qof_fail(error, QOF_MALFORMED,
                             "it begins as UTF-%zu, but is not that at byte %zu: save it as UTF-8",
                             8 * from.width, offset);
-        }
-        put_utf8(&out, c);
+        size_t len = qof_utf8_encode(qof_buf_reserve(out, QOF_MAX_UTF8), c);
+        out->len += len;
     }
-    qof_buf_free(text);
-    *text = out;
+    return true;
+}
+
+bool qof_text_as_utf8(qof_bytes file, qof_buf *storage, qof_bytes *text, qof_error *error) {
+    QOF_ASSERT(storage->len == 0);
+    if (starts_with(file, "\x1F\x8B", 2))
+        return qof_fail(error, QOF_MALFORMED, "it is compressed with gzip: unpack it first");
+    encoding from = detect(file);
+    if (from.width > 1 && !convert(file, from, storage, error))
+        return false;
+    *text = from.width > 1 ? qof_buf_bytes(storage) : file;
+    while (starts_with(*text, "\xEF\xBB\xBF", 3))
+        *text = (qof_bytes){text->data + 3, text->len - 3};
     return true;
 }
 
@@ -95,17 +99,17 @@ static void unify_line_ends(qof_buf *text) {
 }
 
 bool qof_text_decode(qof_buf *text, qof_error *error) {
-    if (starts_with(qof_buf_bytes(text), "\x1F\x8B", 2))
-        return qof_fail(error, QOF_MALFORMED, "it is compressed with gzip: unpack it first");
-    encoding from = detect(qof_buf_bytes(text));
-    if (from.width > 1 && !convert(text, from, error))
+    qof_buf converted = {0};
+    qof_bytes utf8;
+    if (!qof_text_as_utf8(qof_buf_bytes(text), &converted, &utf8, error)) {
+        qof_buf_free(&converted);
         return false;
-    size_t marks = 0;
-    *qof_buf_reserve(text, 1) = 0;
-    while (strncmp((const char *)text->data + marks, "\xEF\xBB\xBF", 3) == 0)
-        marks += 3;
-    if (marks > 0)
-        qof_buf_drop_front(text, marks);
+    }
+    if (converted.data) {
+        qof_buf_free(text);
+        *text = converted;
+    }
+    qof_buf_drop_front(text, text->len - utf8.len);
     *qof_buf_reserve(text, 1) = 0;
     unify_line_ends(text);
     if (strlen((const char *)text->data) == text->len)

@@ -77,7 +77,7 @@ bool qof_committee_finish(qof_committee *committee, qof_error *error) {
     return check_name("chain_id", committee->chain_id, error) && qof_committee_seal(committee, error);
 }
 
-static bool read_member(qof_member *member, json_t *object, qof_error *error) {
+static bool read_member(qof_member *member, qof_json object, qof_error *error) {
     char key[2 * QOF_MAX_NAME];
     *member = (qof_member){0};
     if (!qof_fields_check(object, member_keys, error) ||
@@ -85,8 +85,8 @@ static bool read_member(qof_member *member, json_t *object, qof_error *error) {
         !qof_field_text(object, "key", key, sizeof key, error) ||
         !qof_field_text(object, "p2p", member->p2p, sizeof member->p2p, error))
         return false;
-    json_t *stream = json_object_get(object, "stream");
-    if (stream && !json_is_null(stream) &&
+    qof_json stream = qof_json_get(object, "stream");
+    if (stream.at && !qof_json_is(stream, QOF_JSON_NULL) &&
         !qof_field_text(object, "stream", member->stream, sizeof member->stream, error))
         return false;
     if (!qof_hex_decode(member->key.bytes, sizeof member->key.bytes, qof_text_trim(key)))
@@ -95,21 +95,21 @@ static bool read_member(qof_member *member, json_t *object, qof_error *error) {
     return qof_member_finish(member, error);
 }
 
-static bool read_members(qof_committee *committee, json_t *root, qof_error *error) {
-    json_t *members = json_object_get(root, "members");
-    size_t count = json_array_size(members);
+static bool read_members(qof_committee *committee, qof_json root, qof_error *error) {
+    qof_json members = qof_json_get(root, "members"), member = {0};
+    size_t count = qof_json_count(members);
     if (count < 1 || count > QOF_MAX_MEMBERS)
         return qof_fail(error, QOF_MALFORMED, "\"members\" must be an array of 1 to %d entries",
                         QOF_MAX_MEMBERS);
     committee->n = (unsigned)count;
-    for (size_t i = 0; i < count; i++) {
-        if (!read_member(&committee->members[i], json_array_get(members, i), error))
+    for (size_t i = 0; qof_json_next(members, &member); i++) {
+        if (!read_member(&committee->members[i], member, error))
             return qof_explain(error, "members[%zu]", i);
     }
     return true;
 }
 
-static bool read_u32(json_t *root, const char *key, uint32_t *value, qof_error *error) {
+static bool read_u32(qof_json root, const char *key, uint32_t *value, qof_error *error) {
     uint64_t wide = 0;
     if (!qof_field_number(root, key, &wide, error))
         return false;
@@ -119,15 +119,15 @@ static bool read_u32(json_t *root, const char *key, uint32_t *value, qof_error *
 }
 
 /* The version comes first, since a later one may have keys that are unknown here. */
-static bool read_version(qof_committee *committee, json_t *root, qof_error *error) {
+static bool read_version(qof_committee *committee, qof_json root, qof_error *error) {
     uint64_t version = QOF_COMMITTEE_VERSION;
-    if (json_object_get(root, "version") && !qof_field_number(root, "version", &version, error))
+    if (qof_json_get(root, "version").at && !qof_field_number(root, "version", &version, error))
         return false;
     if (version < QOF_FIRST_COMMITTEE_VERSION || version > QOF_COMMITTEE_VERSION)
         return qof_fail(error, QOF_UNSUPPORTED,
                         "it has version %" PRIu64 ", and this release reads versions %d to %d", version,
                         QOF_FIRST_COMMITTEE_VERSION, QOF_COMMITTEE_VERSION);
-    if (json_object_get(root, "key") && !json_object_get(root, "members"))
+    if (qof_json_get(root, "key").at && !qof_json_get(root, "members").at)
         return qof_fail(error, QOF_MALFORMED,
                         "it is one member's entry: `qofd committee build` makes a committee of those");
     return qof_fields_check(root, committee_keys, error) &&
@@ -135,7 +135,7 @@ static bool read_version(qof_committee *committee, json_t *root, qof_error *erro
 }
 
 /* No number has a default: one that changed between releases would change the fingerprint. */
-static bool read_committee(qof_committee *c, json_t *root, qof_error *error) {
+static bool read_committee(qof_committee *c, qof_json root, qof_error *error) {
     qof_committee_init(c, 0);
     return read_version(c, root, error) &&
            qof_field_text(root, "chain_id", c->chain_id, sizeof c->chain_id, error) &&
@@ -147,38 +147,43 @@ static bool read_committee(qof_committee *c, json_t *root, qof_error *error) {
            qof_committee_finish(c, error);
 }
 
+static bool parse_committee(qof_committee *committee, qof_buf *file, qof_error *error) {
+    qof_json root;
+    return qof_fields_parse(file, &root, error) && read_committee(committee, root, error);
+}
+
 bool qof_committee_parse(qof_committee *committee, qof_bytes file, qof_error *error) {
     if (file.len > QOF_MAX_COMMITTEE_FILE)
         return qof_fail(error, QOF_TOO_LARGE, "it is over the limit of %zu bytes", QOF_MAX_COMMITTEE_FILE);
-    json_t *root = qof_fields_parse(file, error);
-    bool ok = root && read_committee(committee, root, error);
-    json_decref(root);
+    qof_buf copy = {0};
+    qof_buf_put(&copy, file);
+    bool ok = parse_committee(committee, &copy, error);
+    qof_buf_free(&copy);
     return ok;
 }
 
 bool qof_committee_load(qof_committee *committee, const char *path, qof_error *error) {
     qof_buf file = {0};
     bool ok = qof_bytes_read(path, QOF_MAX_COMMITTEE_FILE, &file, error) &&
-              (qof_committee_parse(committee, qof_buf_bytes(&file), error) || qof_explain(error, "%s", path));
+              (parse_committee(committee, &file, error) || qof_explain(error, "%s", path));
     qof_buf_free(&file);
     return ok;
 }
 
-static bool parse_member(qof_member *member, qof_bytes file, qof_error *error) {
-    json_t *root = qof_fields_parse(file, error);
-    bool ok = root != NULL;
-    if (ok && json_object_get(root, "members"))
-        ok = qof_fail(error, QOF_MALFORMED,
-                      "it is a whole committee: `qofd committee entry` prints one member's entry");
-    ok = ok && read_member(member, root, error);
-    json_decref(root);
-    return ok;
+static bool parse_member(qof_member *member, qof_buf *file, qof_error *error) {
+    qof_json root;
+    if (!qof_fields_parse(file, &root, error))
+        return false;
+    if (qof_json_get(root, "members").at)
+        return qof_fail(error, QOF_MALFORMED,
+                        "it is a whole committee: `qofd committee entry` prints one member's entry");
+    return read_member(member, root, error);
 }
 
 bool qof_member_load(qof_member *member, const char *path, qof_error *error) {
     qof_buf file = {0};
     bool ok = qof_bytes_read(path, QOF_MAX_COMMITTEE_FILE, &file, error) &&
-              (parse_member(member, qof_buf_bytes(&file), error) || qof_explain(error, "%s", path));
+              (parse_member(member, &file, error) || qof_explain(error, "%s", path));
     qof_buf_free(&file);
     return ok;
 }

@@ -5,6 +5,8 @@
 #include "qof/proof/bounds.h"
 
 #define PAGE_VERSION 1
+/* No entry of the stretch, or of its tail, can be written in fewer bytes. */
+#define MIN_ENTRY_TEXT (sizeof "{\"position\":0,\"set\":0,\"tx\":\"AA==\"}" - 1)
 
 static void put_entries(const qof_stretch *stretch, qof_buf *out) {
     for (size_t i = 0; i < stretch->count; i++) {
@@ -52,8 +54,8 @@ void qof_page_encode(const qof_committee *committee, const qof_stretch *stretch,
 }
 
 /* Leaves `tx` unset: the storage may yet move. */
-static bool read_entry(const qof_committee *committee, const json_t *item, uint64_t position,
-                       qof_entry *entry, qof_buf *storage, qof_error *error) {
+static bool read_entry(const qof_committee *committee, qof_json item, uint64_t position, qof_entry *entry,
+                       qof_buf *storage, qof_error *error) {
     uint64_t claimed;
     if (!qof_json_plain_keys(item, error) || !qof_json_number(item, "position", &claimed, error) ||
         !qof_json_number(item, "set", &entry->set, error))
@@ -61,14 +63,14 @@ static bool read_entry(const qof_committee *committee, const json_t *item, uint6
     if (claimed != position)
         return qof_fail(error, QOF_UNPROVEN, "the entry in its place says position %" PRIu64, claimed);
     size_t offset = storage->len;
-    if (!qof_json_base64(json_object_get(item, "tx"), storage))
+    if (!qof_json_base64(qof_json_get(item, "tx"), storage))
         return qof_fail(error, QOF_MALFORMED, "\"tx\" is not a base64 string");
     qof_bytes tx = {storage->data + offset, storage->len - offset};
     entry->id = qof_sha256(tx);
     return qof_entry_set_size(committee, entry, tx.len, error);
 }
 
-static bool read_tail_entry(const qof_committee *committee, const json_t *item, qof_entry *entry,
+static bool read_tail_entry(const qof_committee *committee, qof_json item, qof_entry *entry,
                             qof_error *error) {
     uint64_t size;
     return qof_json_number(item, "set", &entry->set, error) && qof_json_number(item, "size", &size, error) &&
@@ -76,22 +78,30 @@ static bool read_tail_entry(const qof_committee *committee, const json_t *item, 
            qof_json_hex(item, "hash", &entry->id, sizeof entry->id, error);
 }
 
-static bool read_entries(const qof_committee *committee, const json_t *entries, const json_t *tail,
+static bool read_entries(const qof_committee *committee, qof_json entries, qof_json tail,
                          qof_stretch *stretch, qof_error *error) {
-    stretch->count = json_array_size(entries);
-    stretch->tail = json_array_size(tail);
+    stretch->count = qof_json_count(entries);
+    stretch->tail = qof_json_count(tail);
     size_t total = stretch->count + stretch->tail;
     stretch->certificate.position = stretch->start + total;
-    stretch->entries = qof_alloc(total, sizeof(qof_entry));
+    /* A list such as [0, 0, 0] has more items than entries can fit in its text, and fails before it fills
+     * these. */
+    size_t capacity = QOF_MIN(stretch->count, qof_json_bytes(entries).len / MIN_ENTRY_TEXT) + stretch->tail;
+    stretch->entries = qof_alloc(capacity, sizeof(qof_entry));
+    qof_json item = {0}, tail_item = {0};
     for (size_t i = 0; i < total; i++) {
         uint64_t position = stretch->start + i;
-        qof_entry *entry = &stretch->entries[i];
-        if (i < stretch->count
-                ? !read_entry(committee, json_array_get(entries, i), position, entry, &stretch->storage,
-                              error)
-                : !read_tail_entry(committee, json_array_get(tail, i - stretch->count), entry, error))
+        qof_entry entry = {0};
+        bool ok =
+            i < stretch->count
+                ? qof_json_next(entries, &item) &&
+                      read_entry(committee, item, position, &entry, &stretch->storage, error)
+                : qof_json_next(tail, &tail_item) && read_tail_entry(committee, tail_item, &entry, error);
+        if (!ok)
             return qof_explain(error, "position %" PRIu64, position);
-        if (i > 0 && entry->set < entry[-1].set)
+        QOF_ASSERT(i < capacity);
+        stretch->entries[i] = entry;
+        if (i > 0 && entry.set < stretch->entries[i - 1].set)
             return qof_fail(error, QOF_MALFORMED,
                             "the page from position %" PRIu64 ": the set falls between positions %" PRIu64
                             " and %" PRIu64,
@@ -103,9 +113,8 @@ static bool read_entries(const qof_committee *committee, const json_t *entries, 
     return true;
 }
 
-static bool read_signatures(const json_t *list, qof_signatures *signatures, qof_error *error) {
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        const json_t *item = json_array_get(list, i);
+static bool read_signatures(qof_json list, qof_signatures *signatures, qof_error *error) {
+    for (qof_json item = {0}; qof_json_next(list, &item);) {
         uint64_t signer;
         if (!qof_json_number(item, "member", &signer, error))
             return false;
@@ -120,7 +129,7 @@ static bool read_signatures(const json_t *list, qof_signatures *signatures, qof_
     return true;
 }
 
-static bool read_proof(const qof_committee *committee, const json_t *proof, qof_stretch *stretch,
+static bool read_proof(const qof_committee *committee, qof_json proof, qof_stretch *stretch,
                        qof_error *error) {
     uint64_t version;
     qof_hash fingerprint;
@@ -135,31 +144,33 @@ static bool read_proof(const qof_committee *committee, const json_t *proof, qof_
     if (!qof_hash_equal(&fingerprint, &committee->fingerprint))
         return qof_fail(error, QOF_UNPROVEN, "it is from the committee %s, but the committee file is of %s",
                         qof_hash_hex(&fingerprint).text, qof_hash_hex(&committee->fingerprint).text);
-    const json_t *signatures = json_object_get(proof, "signatures");
-    const json_t *tail = json_object_get(proof, "tail");
-    if (!json_is_array(signatures) || !json_is_array(tail))
+    qof_json signatures = qof_json_get(proof, "signatures");
+    qof_json tail = qof_json_get(proof, "tail");
+    if (!qof_json_is(signatures, QOF_JSON_ARRAY) || !qof_json_is(tail, QOF_JSON_ARRAY))
         return qof_fail(error, QOF_MALFORMED, "\"tail\" and \"signatures\" must be arrays");
-    return qof_tail_in_bounds(committee, json_array_size(tail), error) &&
+    return qof_tail_in_bounds(committee, qof_json_count(tail), error) &&
            qof_json_hex(proof, "start_hash", &stretch->start_hash, sizeof stretch->start_hash, error) &&
            read_signatures(signatures, &stretch->certificate.signatures, error);
 }
 
-bool qof_page_from_json(const qof_committee *committee, const json_t *page, qof_stretch *stretch,
+bool qof_page_from_json(const qof_committee *committee, qof_json page, qof_stretch *stretch,
                         qof_error *error) {
-    const json_t *entries = json_object_get(page, "entries");
-    const json_t *proof = json_object_get(page, "proof");
+    qof_json entries = qof_json_get(page, "entries");
+    qof_json proof = qof_json_get(page, "proof");
     *stretch = (qof_stretch){0};
-    if (!json_is_array(entries) || !proof)
+    if (!qof_json_is(entries, QOF_JSON_ARRAY) || !proof.at)
         return qof_fail(error, QOF_MALFORMED,
                         "this is not a page of the log, with \"entries\" and \"proof\"");
-    if (json_array_size(entries) == 0)
-        return json_is_null(proof) || qof_fail(error, QOF_UNPROVEN, "the page has a proof, but no entries");
-    if (!qof_json_number(json_array_get(entries, 0), "position", &stretch->start, error))
+    qof_json first = {0};
+    if (!qof_json_next(entries, &first))
+        return qof_json_is(proof, QOF_JSON_NULL) ||
+               qof_fail(error, QOF_UNPROVEN, "the page has a proof, but no entries");
+    if (!qof_json_number(first, "position", &stretch->start, error))
         return qof_explain(error, "the first entry");
     /* The proof comes first: it says whether this committee's bounds are the ones that apply. */
     bool ok = (read_proof(committee, proof, stretch, error) ||
                qof_explain(error, "the proof from position %" PRIu64, stretch->start)) &&
-              read_entries(committee, entries, json_object_get(proof, "tail"), stretch, error);
+              read_entries(committee, entries, qof_json_get(proof, "tail"), stretch, error);
     if (!ok)
         qof_stretch_free(stretch);
     return ok;
@@ -167,8 +178,6 @@ bool qof_page_from_json(const qof_committee *committee, const json_t *page, qof_
 
 bool qof_page_decode(const qof_committee *committee, qof_bytes json, qof_stretch *stretch, qof_error *error) {
     *stretch = (qof_stretch){0};
-    json_t *page = qof_json_parse(json, error);
-    bool ok = page && qof_page_from_json(committee, page, stretch, error);
-    json_decref(page);
-    return ok;
+    qof_json page;
+    return qof_json_parse(json, &page, error) && qof_page_from_json(committee, page, stretch, error);
 }

@@ -14,7 +14,7 @@ void qof_page_encode(const qof_committee *committee, const qof_stretch *stretch,
 /* The transactions are copied into the stretch's storage. */
 bool qof_page_decode(const qof_committee *committee, qof_bytes json, qof_stretch *stretch, qof_error *error);
 /* qof_page_decode, for a page that is parsed already. */
-bool qof_page_from_json(const qof_committee *committee, const json_t *page, qof_stretch *stretch,
+bool qof_page_from_json(const qof_committee *committee, qof_json page, qof_stretch *stretch,
                         qof_error *error);
 
 /* The binary form, for the stream interface and the ledger app. As in an envelope, there is at least one

@@ -115,45 +115,48 @@ bool qof_verify_block(qof_verifier *verifier, uint64_t height, const void *const
     return conclude(verifier, ok);
 }
 
-static bool decode_transactions(const json_t *list, qof_bytes *txs, qof_buf *storage, qof_error *error) {
-    for (size_t i = 0; i < json_array_size(list); i++) {
+static bool decode_transactions(qof_json list, qof_bytes *txs, qof_buf *storage, qof_error *error) {
+    size_t i = 0;
+    for (qof_json item = {0}; qof_json_next(list, &item); i++) {
         size_t before = storage->len;
-        if (!qof_json_base64(json_array_get(list, i), storage))
+        if (!qof_json_base64(item, storage))
             return qof_fail(error, QOF_MALFORMED, "transaction %zu is not a base64 string", i);
         txs[i].len = storage->len - before;
     }
-    for (size_t i = 0, offset = 0; i < json_array_size(list); offset += txs[i++].len)
-        txs[i].data = storage->data + offset;
+    for (size_t j = 0, offset = 0; j < i; offset += txs[j++].len)
+        txs[j].data = storage->data + offset;
     return true;
 }
 
-static bool check_json_block(qof_verifier *verifier, const json_t *block, qof_error *error) {
-    const json_t *header = json_object_get(block, "header");
-    const json_t *data = json_object_get(block, "data");
-    const json_t *list = json_object_get(data, "txs");
+static bool check_json_block(qof_verifier *verifier, qof_json block, qof_error *error) {
+    qof_json header = qof_json_get(block, "header");
+    qof_json data = qof_json_get(block, "data");
+    qof_json list = qof_json_get(data, "txs");
     uint64_t height;
     if (!qof_json_plain_keys(header, error) || !qof_json_decimal(header, "height", &height, error))
         return qof_explain(error, "the block's header");
     if (!qof_json_plain_keys(data, error))
         return qof_explain(error, "block %" PRIu64, height);
-    if (!json_is_array(list) && !json_is_null(list))
+    if (!qof_json_is(list, QOF_JSON_ARRAY) && !qof_json_is(list, QOF_JSON_NULL))
         return qof_fail(error, QOF_MALFORMED, "block %" PRIu64 " has no list in data.txs", height);
-    qof_bytes *txs = qof_alloc(json_array_size(list), sizeof *txs);
+    qof_bytes *txs = qof_alloc(qof_json_count(list), sizeof *txs);
     qof_buf storage = {0};
     bool ok =
         (decode_transactions(list, txs, &storage, error) || qof_explain(error, "block %" PRIu64, height)) &&
-        check_block(verifier, height, txs, json_array_size(list), error);
+        check_block(verifier, height, txs, qof_json_count(list), error);
     qof_buf_free(&storage);
     free(txs);
     return ok;
 }
 
 /* Another reader of the same text must not find transactions in it that were not checked here. */
-static bool has_one_reading(const json_t *object, qof_error *error) {
+static bool has_one_reading(qof_json object, qof_error *error) {
     static const char *const holders[] = {"entries", "result", "block", "data"};
+    qof_json values[QOF_COUNT(holders)];
     const char *found = NULL;
+    qof_json_pick(object, holders, values, QOF_COUNT(holders));
     for (size_t i = 0; i < QOF_COUNT(holders); i++) {
-        if (!json_object_get(object, holders[i]))
+        if (!values[i].at)
             continue;
         if (found)
             return qof_fail(error, QOF_MALFORMED, "this has both \"%s\" and \"%s\", so it reads two ways",
@@ -164,26 +167,27 @@ static bool has_one_reading(const json_t *object, qof_error *error) {
 }
 
 /* People save the whole JSON-RPC answer, its result, or just the block. */
-static const json_t *unwrap(const json_t *answer, qof_error *error) {
+static bool unwrap(qof_json *answer, qof_error *error) {
     static const char *const wrappers[] = {"result", "block"};
-    bool ok = has_one_reading(answer, error);
+    bool ok = has_one_reading(*answer, error);
     for (size_t i = 0; ok && i < QOF_COUNT(wrappers); i++) {
-        if (json_object_get(answer, wrappers[i])) {
-            answer = json_object_get(answer, wrappers[i]);
-            ok = has_one_reading(answer, error);
+        qof_json inner = qof_json_get(*answer, wrappers[i]);
+        if (inner.at) {
+            *answer = inner;
+            ok = has_one_reading(inner, error);
         }
     }
-    return ok ? answer : NULL;
+    return ok;
 }
 
-static bool check_answer(qof_verifier *verifier, const json_t *answer, qof_error *error) {
+static bool check_answer(qof_verifier *verifier, qof_json answer, qof_error *error) {
     if (!qof_json_no_error(answer, error))
         return qof_explain(error, "this is a server's error, not a page or a block");
-    const json_t *inner = unwrap(answer, error);
-    if (!inner)
+    qof_json inner = answer;
+    if (!unwrap(&inner, error))
         return false;
-    bool is_page = json_object_get(answer, "entries") != NULL;
-    bool is_block = json_object_get(inner, "header") != NULL;
+    bool is_page = qof_json_get(answer, "entries").at != NULL;
+    bool is_block = qof_json_get(inner, "header").at != NULL;
     if (is_page && is_block)
         return qof_fail(error, QOF_MALFORMED, "this is both a page and a block");
     if (is_block)
@@ -194,18 +198,18 @@ static bool check_answer(qof_verifier *verifier, const json_t *answer, qof_error
     return qof_fail(error, QOF_MALFORMED, "this is neither a page from /v1/log nor a block from /block");
 }
 
-bool qof_verify_answer(qof_verifier *verifier, const json_t *answer, qof_error *error) {
+bool qof_verify_answer(qof_verifier *verifier, qof_json answer, qof_error *error) {
     qof_stretch_free(&verifier->last);
     return conclude(verifier, check_answer(verifier, answer, error));
 }
 
 bool qof_verify_json(qof_verifier *verifier, const void *json, size_t len, qof_error *error) {
-    qof_buf text = {0};
-    qof_buf_put(&text, (qof_bytes){json, len});
-    json_t *answer = qof_text_decode(&text, error) ? qof_json_parse(qof_buf_bytes(&text), error) : NULL;
-    qof_buf_free(&text);
-    bool ok = answer && qof_verify_answer(verifier, answer, error);
-    json_decref(answer);
+    qof_buf converted = {0};
+    qof_bytes text;
+    qof_json answer;
+    bool ok = qof_text_as_utf8((qof_bytes){json, len}, &converted, &text, error) &&
+              qof_json_parse(text, &answer, error) && qof_verify_answer(verifier, answer, error);
+    qof_buf_free(&converted);
     return conclude(verifier, ok);
 }
 

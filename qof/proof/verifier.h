@@ -17,6 +17,6 @@ struct qof_verifier {
 };
 
 /* qof_verify_json, for an answer that is parsed already. */
-bool qof_verify_answer(qof_verifier *verifier, const json_t *answer, qof_error *error);
+bool qof_verify_answer(qof_verifier *verifier, qof_json answer, qof_error *error);
 
 #endif
