@@ -7,6 +7,7 @@
 #define MAX_STUCK_BACKOFF 4
 
 static void greet(qof_core *core, unsigned peer) {
+    qof_pool_resend(&core->pool, peer);
     qof_vbc_greet(core->vbc, peer);
     qof_bcch_greet(core->bcch, peer);
     qof_clocks_greet(core->clocks, peer);
@@ -17,15 +18,6 @@ static void greet(qof_core *core, unsigned peer) {
 static void handle(void *context, unsigned from, Qof__Message *message) {
     qof_core *core = context;
     switch (message->kind_case) {
-    case QOF__MESSAGE__KIND_RELAY:
-        qof_pool_on_relay(&core->pool, from, message->relay);
-        break;
-    case QOF__MESSAGE__KIND_FETCH_TXS:
-        qof_pool_on_fetch(&core->pool, from, message->fetch_txs);
-        break;
-    case QOF__MESSAGE__KIND_TXS:
-        qof_pool_on_txs(&core->pool, from, message->txs);
-        break;
     case QOF__MESSAGE__KIND_CHECKPOINT:
         qof_checkpoints_on_signatures(&core->checkpoints, from, message->checkpoint);
         break;
@@ -42,7 +34,7 @@ static void handle(void *context, unsigned from, Qof__Message *message) {
         }
         break;
     default:
-        if (!qof_bcch_receive(core->bcch, from, message) &&
+        if (!qof_pool_receive(&core->pool, from, message) && !qof_bcch_receive(core->bcch, from, message) &&
             !qof_clocks_receive(core->clocks, from, message) && !qof_vbc_receive(core->vbc, from, message) &&
             !qof_log_receive(&core->log, from, message))
             qof_io_blame(&core->io, from, QOF_FAULT_MALFORMED, "a message of no known kind");
@@ -85,7 +77,7 @@ static qof_txs *open_checkpoint(qof_core *core, const qof_core_config *config, q
     qof_checkpoints_open(&core->checkpoints, &core->io, &snapshot);
     if (!core->io.failed)
         txs = snapshot.len ? qof_snapshot_load(&core->io, &key, qof_buf_bytes(&snapshot), &core->agreed, end)
-                           : qof_txs_new(&core->io, &key);
+                           : qof_txs_new(core->io.committee, &key);
     qof_buf_free(&snapshot);
     if (!txs)
         qof_io_damaged(&core->io, "the newest snapshot");
@@ -157,15 +149,13 @@ void qof_core_close(qof_core *core) {
 
 void qof_core_link(qof_core *core, qof_time now, unsigned member, bool up) {
     core->io.now = now;
-    qof_pool_flush_relay(&core->pool);
+    qof_pool_flush(&core->pool);
     qof_io_link(&core->io, member, up);
     qof_vbc_suspect(core->vbc, member);
     if (!up || core->io.failed)
         return;
+    qof_pool_on_link(&core->pool, member);
     greet(core, member);
-    /* A member that keeps relinking pays for this like for any request. */
-    if (qof_io_may_answer(&core->io, member))
-        qof_io_charge(&core->io, member, qof_pool_greet(&core->pool, member));
     qof_arena_reset(&core->io.arena);
 }
 
@@ -201,9 +191,9 @@ static qof_members over_quota(const qof_core *core) {
     if (core->stuck_count)
         quota = core->io.committee->window;
     qof_members members = 0;
-    const qof_txs *txs = core->pool.txs;
     QOF_EACH_MEMBER (peer, qof_io_others(&core->io)) {
-        if (txs->unlisted[peer] > quota || txs->wasted[peer] > 2 * (uint64_t)core->io.committee->window)
+        const qof_pool_peer *list = &core->pool.peers[peer];
+        if (list->unlisted > quota || list->wasted > 2 * (uint64_t)core->io.committee->window)
             members |= qof_only(peer);
     }
     return members;
@@ -259,7 +249,7 @@ static void run_parts(qof_core *core) {
 }
 
 qof_time qof_core_run(qof_core *core, qof_time now) {
-    qof_pool_flush_relay(&core->pool);
+    qof_pool_flush(&core->pool);
     qof_io_begin(&core->io, now);
     if (!core->io.failed)
         run_parts(core);

@@ -71,28 +71,22 @@ static void warm_entries(const qof_txs *txs, qof_bytes body, size_t from, size_t
 static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading *read) {
     qof_txs *txs = core->pool.txs;
     size_t count = qof_batch_count(body);
-    /* A sender that was more than W behind cannot have known which of its entries were delivered. */
     uint64_t seen = count ? qof_batch_outputs(body) : 0;
-    bool is_void = seen < txs->outputs && txs->outputs - seen > core->io.committee->window;
     for (size_t i = 0; i < count; i++, read->entries++) {
         if (i % QOF_MAP_GROUP == 0)
             warm_entries(txs, body, i, QOF_MIN(i + QOF_MAP_GROUP, count));
         qof_list_entry entry = qof_batch_entry(body, i);
-        qof_tx *tx = NULL;
         size_t vertices = txs->listed_count;
-        qof_listing listing = is_void ? QOF_LISTING_SKIPPED : qof_txs_list(txs, member, &entry, &tx);
-        txs->wasted[member] += listing != QOF_LISTING_TAKEN;
-        if (listing == QOF_LISTING_SKIPPED)
+        if (qof_pool_list(&core->pool, member, seen, &entry) == QOF_LISTING_SKIPPED)
             *(uint64_t *)qof_deque_push(&read->skipped) = read->entries;
-        else if (listing == QOF_LISTING_TAKEN)
-            qof_pool_on_listed(&core->pool, tx);
         if (txs->listed_count > vertices)
             set_bit(&read->fresh, read->entries);
     }
 }
 
-static void store_round(qof_core *core, const reading *read) {
+static void store_round(qof_core *core, const reading *read, qof_members voided) {
     Qof__Round round = QOF__ROUND__INIT;
+    round.voided = voided;
     round.n_cut = core->io.committee->n;
     round.cut = core->next_value.cut;
     round.n_skipped = read->skipped.count;
@@ -109,49 +103,51 @@ static bool cut_moves(const qof_core *core) {
     return false;
 }
 
-/* Returns how many entries it read. */
-static size_t apply_cut(qof_core *core) {
+static void apply_cut(qof_core *core, reading *read) {
     const uint64_t *cut = core->next_value.cut;
     uint64_t own_before = core->agreed.cut[core->io.me].sequence;
     qof_io_report(&core->io,
                   &(qof_event){.kind = QOF_EVENT_ROUND, .height = core->next_block.height, .cut = cut});
-    reading read = {.skipped = QOF_DEQUE_OF(uint64_t)};
     for (unsigned i = 0; i < core->io.committee->n; i++) {
         qof_channel_cut *at = &core->agreed.cut[i];
         for (; at->sequence < cut[i]; core->interval.batches[i]++)
-            list_batch(core, i, qof_bcch_body(core->bcch, i, ++at->sequence), &read);
+            list_batch(core, i, qof_bcch_body(core->bcch, i, ++at->sequence), read);
         at->digest = qof_bcch_apply(core->bcch, i, cut[i]);
     }
-    store_round(core, &read);
-    core->interval.entries += read.entries;
-    /* A relay says how many outputs its sender had seen when it took the transactions. */
-    qof_pool_flush_relay(&core->pool);
-    qof_pool_charge(&core->pool, qof_txs_order(core->pool.txs, qof_pool_on_output, &core->pool));
+    core->interval.entries += read->entries;
+    qof_pool_order(&core->pool);
     if (cut[core->io.me] > own_before)
         qof_pool_relist(&core->pool, own_before, cut[core->io.me]);
-    qof_deque_free(&read.skipped);
-    qof_buf_free(&read.fresh);
-    return read.entries;
 }
 
-static void apply_rejoin(qof_core *core) {
+/* Returns the members whose passes that has voided. */
+static qof_members apply_rejoin(qof_core *core) {
     const qof_value *value = &core->next_value;
     qof_agreed *agreed = &core->agreed;
     if (!value->has_rejoin || value->incarnation != agreed->cut[value->member].incarnation + 1)
-        return;
+        return 0;
     agreed->cut[value->member].incarnation = value->incarnation;
     agreed->nonces[value->member] = value->nonce;
     agreed->rejoins++;
     qof_bcch_rebase(core->bcch, agreed->rejoins, agreed->cut);
     qof_io_report(&core->io, &(qof_event){.kind = QOF_EVENT_REJOINED, .member = value->member});
+    return qof_pool_rejoin(&core->pool, value->member) ? qof_only(value->member) : 0;
 }
 
+/* Returns how many entries it read. */
 static size_t order_round(qof_core *core) {
-    size_t entries = cut_moves(core) ? apply_cut(core) : 0;
-    apply_rejoin(core);
+    reading read = {.skipped = QOF_DEQUE_OF(uint64_t)};
+    bool moves = cut_moves(core);
+    if (moves)
+        apply_cut(core, &read);
+    qof_members voided = apply_rejoin(core);
+    if (moves || voided)
+        store_round(core, &read, voided);
+    qof_deque_free(&read.skipped);
+    qof_buf_free(&read.fresh);
     core->agreed.block = core->next_block;
     qof_clocks_applied(core->clocks, core->agreed.rejoins, core->agreed.cut);
-    return entries;
+    return read.entries;
 }
 
 /* The same on every member, since it looks at agreed state only. */
@@ -169,7 +165,7 @@ static bool checkpoint_is_due(const qof_core *core) {
 }
 
 static void take_checkpoint(qof_core *core) {
-    qof_txs_expire(core->pool.txs);
+    qof_pool_expire(&core->pool);
     qof_pool_relist(&core->pool, 0, core->agreed.cut[core->io.me].sequence);
     qof_buf snapshot = {0};
     qof_snapshot_save(core, &snapshot);

@@ -52,7 +52,7 @@ qof_txs *qof_snapshot_load(qof_io *io, const qof_map_key *key, qof_bytes snapsho
         return NULL;
     end->bytes = qof_read_u64(&reader);
     qof_read_into(&reader, &end->hash, sizeof end->hash);
-    qof_txs *txs = qof_txs_new(io, key);
+    qof_txs *txs = qof_txs_new(io->committee, key);
     if (!qof_txs_load(txs, &reader)) {
         qof_txs_free(txs);
         return NULL;

@@ -3,6 +3,7 @@
 #ifndef QOF_CORE_STATE_H
 #define QOF_CORE_STATE_H
 
+#include "qof/core/agreed/txs_snapshot.h"
 #include "qof/core/checkpoints.h"
 #include "qof/core/clocks/clocks.h"
 #include "qof/core/clocks/value.h"

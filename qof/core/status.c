@@ -1,15 +1,15 @@
 #include "qof/core/state.h"
 
 static void member_status(const qof_core *core, unsigned member, qof_member_status *status) {
-    const qof_txs *txs = core->pool.txs;
+    const qof_pool_peer *list = &core->pool.peers[member];
     bool is_me = member == core->io.me;
     uint64_t certified = core->log.certified;
     status->linked = is_me || core->io.linked & qof_only(member);
     status->incarnation = core->agreed.cut[member].incarnation;
     status->lag = is_me ? 0 : certified - QOF_MIN(certified, core->log.signed_through[member]);
-    status->listed = txs->lists[member].listed;
-    status->disagreed = txs->lists[member].disagreed;
-    status->unlisted = txs->unlisted[member];
+    status->listed = list->listed;
+    status->disagreed = list->disagreed;
+    status->unlisted = list->unlisted;
     memcpy(status->faults, core->io.faults[member], sizeof status->faults);
 }
 
@@ -25,11 +25,11 @@ void qof_core_status(const qof_core *core, qof_status *status) {
         .log_end = core->log.end.position,
         .log_certified = core->log.readable,
         .committed = core->log.committed,
-        .pending_entries = pool->total.entries,
-        .pending_bytes = pool->total.bytes,
+        .pending_entries = pool->total.entries + pool->retrying.entries,
+        .pending_bytes = pool->total.bytes + pool->retrying.bytes,
         .awaiting_verdict = pool->open_verdicts,
         .graph_size = pool->txs->listed_count,
-        .dropped = pool->txs->dropped,
+        .dropped = pool->dropped,
         .relays_shed = pool->relays_shed,
         .waiting_since = core->waiting_since,
     };

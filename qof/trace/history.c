@@ -163,5 +163,6 @@ bool qof_history_next(qof_history *history, qof_error *error) {
     if (!sound || reader.skipped != reader.round->n_skipped)
         return qof_fail(error, QOF_DAMAGED, "the round after height %" PRIu64 " is damaged", history->height);
     history->height = record.key;
+    history->voided = reader.round->voided;
     return true;
 }

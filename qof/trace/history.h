@@ -23,6 +23,7 @@ typedef struct qof_history {
     uint64_t height;
     uint64_t cut[QOF_MAX_MEMBERS]; /* in batches */
     qof_deque entries;             /* qof_history_entry, member after member: the round's, or the mark's */
+    qof_members voided;            /* their passes of what the round left undelivered count no longer */
     qof_arena mark_arena, round_arena;
 } qof_history;
 

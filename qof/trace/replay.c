@@ -81,5 +81,9 @@ bool qof_replay_round(qof_replay *replay, qof_replay_watcher *watch, void *conte
     replay->watch = watch;
     replay->context = context;
     qof_graph_round(replay->graph, deliver, replay);
+    for (size_t i = 0; replay->history->voided && i < replay->vertices.count; i++) {
+        qof_replayed *listed = qof_replay_at(replay, i);
+        listed->passes &= listed->out ? listed->passes : ~replay->history->voided;
+    }
     return true;
 }

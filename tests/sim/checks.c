@@ -58,6 +58,9 @@ void sim_check_event(sim_process *process, const qof_event *event) {
     case QOF_EVENT_PLACED:
         sim_fairness_place(process, sim_entry_of(world, event->id), event->attempt);
         break;
+    case QOF_EVENT_DEFERRED:
+        sim_entry_of(world, event->id)->held_since[process->member] = 0;
+        break;
     case QOF_EVENT_ROUND:
         sim_check_round(process, event);
         break;

@@ -188,6 +188,10 @@ void sim_trace_event(sim_process *process, const qof_event *event) {
         printf("%s ", event->kind == QOF_EVENT_PLACED ? "PLACED" : "ABANDONED");
         print_tx(world, event->id, event->attempt);
         break;
+    case QOF_EVENT_DEFERRED:
+        printf("DEFERRED ");
+        print_tx(world, event->id, event->attempt);
+        break;
     case QOF_EVENT_ROUND:
         print_round(world, event);
         break;

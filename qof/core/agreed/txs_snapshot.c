@@ -1,10 +1,4 @@
-/* The transactions' part of a snapshot:
- *
- *   outputs, positions, set        64 bits each
- *   the window, oldest first       a count; then each id, and 32 bits: attempt * 2 + logged
- *   the undelivered, as listed     a count; then each id, attempt (32 bits), position, lists, passes, since
- *   the graph                      to the end */
-#include "qof/core/agreed/txs.h"
+#include "qof/core/agreed/txs_snapshot.h"
 
 void qof_txs_save_graph(const qof_txs *txs, qof_buf *out) {
     qof_vertex *vertices = qof_alloc(txs->listed_count, sizeof *vertices);
@@ -17,6 +11,7 @@ void qof_txs_save_graph(const qof_txs *txs, qof_buf *out) {
 }
 
 void qof_txs_save(const qof_txs *txs, qof_buf *out) {
+    QOF_ASSERT(!txs->awaited.count && txs->window.count <= txs->committee->window);
     qof_buf_put_u64(out, txs->outputs);
     qof_buf_put_u64(out, txs->positions);
     qof_buf_put_u64(out, txs->set);
@@ -52,7 +47,7 @@ static bool number_window(qof_txs *txs, uint64_t logged) {
 
 static bool load_window(qof_txs *txs, qof_reader *reader) {
     uint64_t count = qof_read_u64(reader), logged = 0;
-    if (count > txs->io->committee->window || count > txs->outputs)
+    if (count > txs->committee->window || count > txs->outputs)
         return false;
     for (uint64_t i = 0; i < count && !reader->failed; i++) {
         qof_hash id;
@@ -60,6 +55,7 @@ static bool load_window(qof_txs *txs, qof_reader *reader) {
         uint32_t packed = qof_read_u32(reader);
         qof_output output = {qof_txs_need(txs, &id), packed / 2, packed % 2};
         output.tx->attempt = output.attempt + 1;
+        output.tx->opened_at = txs->outputs - count + i + 1;
         output.tx->outputs++;
         logged += output.logged;
         *(qof_output *)qof_deque_push(&txs->window) = output;
@@ -74,14 +70,15 @@ static bool load_one_listed(qof_txs *txs, qof_reader *reader, qof_vertex *vertex
     tx->attempt = qof_read_u32(reader);
     tx->position = qof_read_u64(reader);
     qof_members lists = qof_read_u64(reader);
-    if (tx->listed || !lists || lists & ~qof_everyone(txs->io->committee) ||
+    if (tx->listed || !lists || lists & ~qof_everyone(txs->committee) ||
         (tx->position != QOF_NO_POSITION && tx->position >= txs->positions))
         return false;
-    qof_listed *listed = qof_txs_add_listed(txs, tx, lists);
+    qof_listed *listed = qof_txs_add_listed(txs, tx);
+    listed->lists = lists;
     listed->passes = qof_read_u64(reader);
     listed->since = qof_read_u64(reader);
     *vertex = listed->vertex;
-    return !reader->failed && listed->since <= txs->outputs;
+    return !reader->failed && listed->since <= txs->outputs && !(listed->passes & ~lists);
 }
 
 bool qof_txs_load(qof_txs *txs, qof_reader *reader) {

@@ -61,6 +61,7 @@ typedef struct qof_disk {
 
 typedef enum qof_event_kind {
     QOF_EVENT_PLACED,    /* a transaction got its place in this member's list */
+    QOF_EVENT_DEFERRED,  /* it lost that place, since too many peers shed it, and will get a new one */
     QOF_EVENT_ROUND,     /* a decided cut is about to be applied */
     QOF_EVENT_OUTPUT,    /* the graph gave out a transaction */
     QOF_EVENT_ABANDONED, /* this member let go of a transaction that is not in the log */
@@ -74,8 +75,8 @@ typedef enum qof_event_kind {
 /* Rounds since the last checkpoint are reported again, from qof_core_open, after a restart. */
 typedef struct qof_event {
     qof_event_kind kind;
-    const qof_hash *id;       /* PLACED, OUTPUT, ABANDONED */
-    uint32_t attempt;         /* PLACED, OUTPUT */
+    const qof_hash *id;       /* PLACED, DEFERRED, OUTPUT, ABANDONED */
+    uint32_t attempt;         /* PLACED, DEFERRED, OUTPUT */
     uint64_t height;          /* ROUND, RESTORED */
     const uint64_t *cut;      /* ROUND: for each member, how many of its batches */
     uint64_t output;          /* OUTPUT: how many came before; RESTORED: how many there are */

@@ -1,5 +1,9 @@
-/* What becomes of the transactions that a member held before a restart, or before it took a checkpoint. */
-#include "qof/core/pool/pool.h"
+#include "qof/core/pool/recover.h"
+
+#include "qof/core/pool/held.h"
+#include "qof/core/pool/missing.h"
+#include "qof/core/pool/relay_out.h"
+#include "qof/core/pool/retry.h"
 
 typedef enum fate {
     FATE_FORGET,
@@ -32,21 +36,22 @@ static void recover_one(qof_pool *pool, uint64_t key, const qof_tx_record *recor
     qof_tx *tx = qof_txs_need(pool->txs, &record->entry.id);
     /* An earlier record of the same transaction belongs to the log. */
     if (tx->held) {
-        qof_pool_release(pool, tx->held);
+        qof_held_release(pool, tx->held);
         tx = qof_txs_need(pool->txs, &record->entry.id);
     }
-    qof_held *held = qof_pool_hold(pool, tx, record->tx, qof_source(pool->io->me, true),
-                                   what == FATE_AWAIT ? QOF_HELD_AWAITED : QOF_HELD_LISTED);
+    qof_held *held = qof_held_new(pool, tx, record->tx, qof_source(pool->io->me, true),
+                                  what == FATE_AWAIT ? QOF_HELD_AWAITED : QOF_HELD_LISTED);
     held->batch = record->batch;
-    qof_pool_set_verdict(pool, held, record->entry.pass ? QOF_VERDICT_PASS : QOF_VERDICT_REFUSE);
+    qof_held_set_verdict(pool, held, record->entry.pass ? QOF_VERDICT_PASS : QOF_VERDICT_REFUSE);
     /* The record may be an older log entry's, which must outlive this attempt: unless it lists the current
      * attempt, the transaction will be stored afresh. */
     held->key = what == FATE_KEEP ? key : 0;
-    if (what == FATE_RETRY)
-        qof_pool_retry_later(pool, held);
+    held->passed_on = true;
     /* The app has restarted too, and must know of what is pending. */
     if (what != FATE_AWAIT)
-        qof_pool_ask_judge(pool, held);
+        qof_held_ask_judge(pool, held);
+    if (what == FATE_RETRY)
+        qof_retry_on_dropped(pool, held);
 }
 
 void qof_pool_recover(qof_pool *pool, uint64_t first_key) {
@@ -67,25 +72,26 @@ static void carry_over(qof_pool *pool, qof_held *held, uint64_t outputs) {
     qof_list_entry entry = {held->tx->id, held->tx->attempt, held->verdict == QOF_VERDICT_PASS};
     fate what = held->state == QOF_HELD_AWAITED ? FATE_FORGET : fate_of(pool, &entry, outputs);
     held->tx = qof_txs_need(pool->txs, &entry.id);
-    qof_txs_hold(pool->txs, held->tx, held);
+    qof_txs_attach(pool->txs, held->tx, held);
+    held->holders = 0;
     if (what == FATE_KEEP)
         return;
     if (what == FATE_RETRY && held->state != QOF_HELD_RETRYING) {
         held->retries = 0;
-        qof_pool_retry_later(pool, held);
+        qof_retry_on_dropped(pool, held);
     } else if (what != FATE_RETRY) {
-        qof_pool_abandon(pool, held);
+        qof_held_abandon(pool, held);
     }
 }
 
 void qof_pool_jump(qof_pool *pool, qof_txs *txs) {
-    qof_pool_flush_relay(pool);
+    qof_relay_flush(pool);
+    qof_missing_forget_all(pool);
     qof_txs *old = pool->txs;
     pool->txs = txs;
-    txs->dropped = old->dropped;
-    memcpy(txs->lists, old->lists, sizeof txs->lists);
     /* Those that are retrying go first, because others join them. */
-    const qof_held_state states[] = {QOF_HELD_RETRYING, QOF_HELD_AWAITED, QOF_HELD_LISTED, QOF_HELD_QUEUED};
+    const qof_held_state states[] = {QOF_HELD_RETRYING, QOF_HELD_AWAITED,      QOF_HELD_LISTED,
+                                     QOF_HELD_QUEUED,   QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED};
     for (size_t i = 0; i < QOF_COUNT(states); i++) {
         qof_held *next;
         for (qof_held *held = TAILQ_FIRST(&pool->held[states[i]]); held; held = next) {
@@ -94,4 +100,5 @@ void qof_pool_jump(qof_pool *pool, qof_txs *txs) {
         }
     }
     qof_txs_free(old);
+    qof_missing_note_all(pool);
 }

@@ -87,7 +87,8 @@ static void on_event(void *context, const qof_event *event) {
 
 static void on_check(void *context, const qof_hash *id, qof_bytes tx) {
     const actor *self = context;
-    bool refuses = self->app_refuses && qof_bytes_equal(tx, qof_bytes_of_text(self->app_refuses));
+    bool refuses = self->app_refuses && tx.len >= strlen(self->app_refuses) &&
+                   memcmp(tx.data, self->app_refuses, strlen(self->app_refuses)) == 0;
     qof_core_verdict(self->core, id, !refuses);
 }
 

@@ -1,0 +1,118 @@
+#include "qof/core/pool/quota.h"
+
+/* A pair is charged at four times what it takes, or more, so the graph has at most a quarter of a core. */
+#define PAIR_COST 16
+#define FREE_DEBT QOF_SECOND
+#define MAX_DEBT (60 * QOF_SECOND)
+#define ENTRIES_IN_DEBT 2048
+
+/* A member reserves a quarter of a source's share, and honours twice that. The difference covers what the
+ * sender has seen delivered and the receiver has not yet. Debt changes neither, since members enter it at
+ * different times. */
+#define RESERVED_PART_OF_SHARE 4
+#define HONOURED_TIMES 2
+
+static void add(qof_load *load, const qof_held *held) {
+    load->entries++;
+    load->bytes += held->size;
+}
+
+static void subtract(qof_load *load, const qof_held *held) {
+    QOF_ASSERT(load->entries > 0 && load->bytes >= held->size);
+    load->entries--;
+    load->bytes -= held->size;
+}
+
+/* A dropped transaction costs its sender nothing, so while it waits it takes nothing from the others. */
+static void apply(qof_pool *pool, const qof_held *held, void (*change)(qof_load *, const qof_held *)) {
+    if (held->state == QOF_HELD_RETRYING) {
+        change(&pool->retrying, held);
+    } else {
+        change(&pool->total, held);
+        change(&pool->by_source[held->source], held);
+    }
+}
+
+void qof_quota_count(qof_pool *pool, const qof_held *held) {
+    apply(pool, held, add);
+}
+
+void qof_quota_uncount(qof_pool *pool, const qof_held *held) {
+    apply(pool, held, subtract);
+}
+
+void qof_quota_charge(qof_pool *pool, uint64_t pairs_compared) {
+    qof_time now = pool->io->now;
+    pool->paid_at =
+        QOF_MIN(QOF_MAX(pool->paid_at, now) + (qof_time)pairs_compared * PAIR_COST, now + MAX_DEBT);
+}
+
+bool qof_quota_is_small(const qof_pool *pool, size_t size) {
+    return size * pool->io->limits.pending_entries <= pool->io->limits.pending_bytes;
+}
+
+/* Whether `load` is below one of `parts` equal parts of the limits. Small transactions are limited by their
+ * number alone, so that a few large ones cannot shut them out. */
+static bool is_below(const qof_pool *pool, const qof_load *load, size_t size, unsigned parts) {
+    const qof_limits *limits = &pool->io->limits;
+    uint64_t entries = limits->pending_entries;
+    if (pool->paid_at > pool->io->now + FREE_DEBT)
+        entries = QOF_MIN(entries, ENTRIES_IN_DEBT);
+    return load->entries * parts < entries &&
+           (load->bytes * parts < limits->pending_bytes || qof_quota_is_small(pool, size));
+}
+
+static unsigned shares(const qof_pool *pool) {
+    return 2 * pool->io->committee->n;
+}
+
+bool qof_quota_has_share(const qof_pool *pool, unsigned source, size_t size) {
+    return is_below(pool, &pool->by_source[source], size, shares(pool));
+}
+
+bool qof_quota_admits(const qof_pool *pool, unsigned source, size_t size, unsigned divisor) {
+    return is_below(pool, &pool->total, size, divisor) || qof_quota_has_share(pool, source, size);
+}
+
+/* ---- Reservations */
+
+static bool is_within_reservation(const qof_pool *pool, const qof_load *load, unsigned times) {
+    const qof_limits *limits = &pool->io->limits;
+    unsigned parts = RESERVED_PART_OF_SHARE * shares(pool);
+    return qof_pool_has_receipts(pool) &&
+           load->entries < times * QOF_MAX(limits->pending_entries / parts, 1) &&
+           load->bytes < times * QOF_MAX(limits->pending_bytes / parts, 1);
+}
+
+bool qof_quota_may_reserve(const qof_pool *pool, bool passed_on) {
+    return is_within_reservation(pool, &pool->reserved_out[passed_on], 1);
+}
+
+bool qof_quota_honours(const qof_pool *pool, unsigned source) {
+    return is_within_reservation(pool, &pool->reserved_in[source], HONOURED_TIMES);
+}
+
+void qof_quota_reserve_out(qof_pool *pool, qof_held *held) {
+    QOF_ASSERT(!held->reserved_out);
+    held->reserved_out = true;
+    add(&pool->reserved_out[held->passed_on], held);
+}
+
+void qof_quota_reserve_in(qof_pool *pool, qof_held *held) {
+    QOF_ASSERT(!held->reserved_in);
+    held->reserved_in = true;
+    add(&pool->reserved_in[held->source], held);
+}
+
+void qof_quota_unreserve_out(qof_pool *pool, qof_held *held) {
+    if (held->reserved_out)
+        subtract(&pool->reserved_out[held->passed_on], held);
+    held->reserved_out = false;
+}
+
+void qof_quota_unreserve(qof_pool *pool, qof_held *held) {
+    qof_quota_unreserve_out(pool, held);
+    if (held->reserved_in)
+        subtract(&pool->reserved_in[held->source], held);
+    held->reserved_in = false;
+}

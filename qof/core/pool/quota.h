@@ -1,0 +1,37 @@
+/* How much the pool holds, and for whom. docs/protocol.md has the limits, under "Floods". */
+#ifndef QOF_CORE_POOL_QUOTA_H
+#define QOF_CORE_POOL_QUOTA_H
+
+#include "qof/core/pool/state.h"
+
+/* Counts a held transaction by its present state and source. Uncount it before changing either. */
+void qof_quota_count(qof_pool *pool, const qof_held *held);
+/* Undoes qof_quota_count. */
+void qof_quota_uncount(qof_pool *pool, const qof_held *held);
+
+/* Whether one more of this size is taken from the source: the pool is below its limits divided by `divisor`,
+ * or the source is below its share. */
+bool qof_quota_admits(const qof_pool *pool, unsigned source, size_t size, unsigned divisor);
+/* Whether the source is below its share, for one of this size. */
+bool qof_quota_has_share(const qof_pool *pool, unsigned source, size_t size);
+/* Whether a transaction of this size is too small for any number of them to reach the limit in bytes. */
+bool qof_quota_is_small(const qof_pool *pool, size_t size);
+
+/* Whether this member may mark one more relay of this kind as reserved. Always false without receipts. */
+bool qof_quota_may_reserve(const qof_pool *pool, bool passed_on);
+/* Whether one more reserved relay is taken from the source. Always false without receipts. */
+bool qof_quota_honours(const qof_pool *pool, unsigned source);
+/* Counts the transaction against this member's reservation for the kind in held->passed_on. */
+void qof_quota_reserve_out(qof_pool *pool, qof_held *held);
+/* Counts the transaction against its source's reservation. */
+void qof_quota_reserve_in(qof_pool *pool, qof_held *held);
+/* Undoes qof_quota_reserve_out, if it was called. */
+void qof_quota_unreserve_out(qof_pool *pool, qof_held *held);
+/* Undoes both, as far as they were called. */
+void qof_quota_unreserve(qof_pool *pool, qof_held *held);
+
+/* Charges the work of a round. That is the square of how far the lists disagree, and a flood can make them
+ * disagree on all that is pending. So after costly rounds the pool holds less for a while. */
+void qof_quota_charge(qof_pool *pool, uint64_t pairs_compared);
+
+#endif

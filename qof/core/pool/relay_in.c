@@ -1,0 +1,246 @@
+#include "qof/core/pool/relay_in.h"
+
+#include "qof/core/pool/held.h"
+#include "qof/core/pool/queue.h"
+#include "qof/core/pool/quota.h"
+#include "qof/core/pool/receipts.h"
+#include "qof/core/pool/relay_out.h"
+#include "qof/core/pool/retry.h"
+
+/* In view timeouts. After that, the transaction is fetched if it is listed. */
+#define KEEP_EARLY_FOR 8
+#define MAX_WANTED_IDS 4096
+
+/* One transaction of a relay. */
+typedef struct item {
+    qof_hash id;
+    uint64_t attempt;
+    qof_bytes bytes; /* empty if it came by id */
+    unsigned from;
+    bool passed_on, reserved;
+} item;
+
+typedef struct early_item {
+    item item; /* its bytes are in `copy` */
+    qof_buf copy;
+    qof_time since;
+} early_item;
+
+typedef enum outcome {
+    HANDLED, /* held now, or of no more use */
+    EARLY,
+    SHED,
+    LACKING /* it came by id, and its bytes are not here */
+} outcome;
+
+/* ---- One transaction */
+
+/* The sender may have applied a round, or heard of a failure from its chain, before this member has. */
+static bool may_open_soon(const qof_pool *pool, const qof_tx *tx, uint64_t attempt) {
+    uint64_t open = tx ? tx->attempt : 0;
+    if (attempt != open)
+        return attempt == open + 1;
+    return pool->judge.check && tx && tx->position != QOF_NO_POSITION && tx->position >= pool->log->committed;
+}
+
+static void on_held_already(qof_pool *pool, qof_held *held, unsigned from) {
+    qof_queue_on_holder(pool, held, from);
+    if (held->state == QOF_HELD_RETRYING)
+        qof_retry_join(pool, held);
+    else
+        qof_relay_omit(pool, held, from);
+}
+
+/* Of f + 1 members that relay a transaction, or list it, one is correct and holds it within its own limits.
+ * So a flood cannot make a member take without end what they vouch for. */
+static bool is_vouched_for(const qof_pool *pool, const qof_tx *tx, const item *relayed) {
+    qof_members senders =
+        qof_receipts_senders(pool, &relayed->id, relayed->attempt) | qof_only(relayed->from);
+    return qof_txs_is_forced(pool->txs, tx) ||
+           (qof_pool_has_receipts(pool) && qof_members_count(senders) > pool->io->committee->f);
+}
+
+static outcome take_new(qof_pool *pool, const qof_tx *tx, const item *relayed) {
+    qof_bytes bytes =
+        relayed->bytes.len ? relayed->bytes : qof_tx_cache_get(&pool->dropped_txs, &relayed->id);
+    unsigned source = qof_source(relayed->from, relayed->passed_on);
+    bool is_reserved = relayed->reserved && qof_quota_honours(pool, source);
+    if (!is_reserved && !qof_quota_admits(pool, source, bytes.len, 1) && !is_vouched_for(pool, tx, relayed))
+        return SHED;
+    if (!bytes.len)
+        return LACKING;
+    qof_held *held = qof_queue_take(pool, &relayed->id, bytes, relayed->from, relayed->passed_on);
+    if (is_reserved)
+        qof_quota_reserve_in(pool, held);
+    if (tx && tx->attempt)
+        qof_tx_cache_remove(&pool->dropped_txs, &relayed->id);
+    return HANDLED;
+}
+
+static outcome handle(qof_pool *pool, const item *relayed) {
+    qof_tx *tx = qof_txs_find(pool->txs, &relayed->id);
+    if (qof_pool_is_awaited(pool, tx) && !tx->held && relayed->bytes.len)
+        qof_held_new(pool, tx, relayed->bytes, qof_source(relayed->from, relayed->passed_on),
+                     QOF_HELD_AWAITED);
+    if (relayed->attempt != (tx ? tx->attempt : 0) || qof_pool_is_awaited(pool, tx) ||
+        !qof_pool_may_list(pool, tx))
+        return may_open_soon(pool, tx, relayed->attempt) ? EARLY : HANDLED;
+    if (!tx || !tx->held)
+        return take_new(pool, tx, relayed);
+    on_held_already(pool, tx->held, relayed->from);
+    return HANDLED;
+}
+
+/* ---- Early relays
+ *
+ * If they were discarded, a faulty member could plant a later attempt in one list, by giving it to the first
+ * member at which that attempt opens. Each peer may have a source's share of them waiting. */
+
+static void keep_early(qof_pool *pool, const item *relayed) {
+    qof_pool_peer *peer = &pool->peers[relayed->from];
+    const qof_limits *limits = &pool->io->limits;
+    unsigned shares = 2 * pool->io->committee->n;
+    if (peer->early.count * shares >= limits->pending_entries ||
+        peer->early_bytes * shares >= limits->pending_bytes)
+        return;
+    early_item *kept = qof_deque_push(&peer->early);
+    *kept = (early_item){.item = *relayed, .since = pool->io->now};
+    qof_buf_put(&kept->copy, relayed->bytes);
+    kept->item.bytes = qof_buf_bytes(&kept->copy);
+    peer->early_bytes += relayed->bytes.len;
+}
+
+static void ask_for_bytes(qof_pool *pool, unsigned peer, qof_buf *wanted) {
+    Qof__Relay relay = QOF__RELAY__INIT;
+    relay.outputs = pool->txs->outputs;
+    relay.wanted = qof_to_pb(qof_buf_bytes(wanted));
+    if (wanted->len)
+        qof_io_send(pool->io, qof_only(peer), QOF_LANE_RELAY, QOF_MESSAGE(RELAY, relay, &relay));
+    qof_buf_free(wanted);
+}
+
+static outcome handle_or_want(qof_pool *pool, const item *relayed, qof_buf *wanted) {
+    outcome result = handle(pool, relayed);
+    pool->relays_shed += result == SHED;
+    if (result == LACKING && wanted->len < MAX_WANTED_IDS * sizeof relayed->id)
+        qof_buf_put(wanted, QOF_BYTES_OF(relayed->id));
+    return result;
+}
+
+static void retry_early_of(qof_pool *pool, unsigned member) {
+    qof_pool_peer *peer = &pool->peers[member];
+    qof_time expired = pool->io->now - KEEP_EARLY_FOR * pool->io->limits.view_timeout;
+    qof_buf wanted = {0};
+    for (size_t left = peer->early.count; left > 0; left--) {
+        early_item kept = *(early_item *)qof_deque_at(&peer->early, 0);
+        qof_deque_pop_front(&peer->early);
+        if (kept.since > expired && handle_or_want(pool, &kept.item, &wanted) == EARLY) {
+            *(early_item *)qof_deque_push(&peer->early) = kept;
+        } else {
+            peer->early_bytes -= kept.copy.len;
+            qof_buf_free(&kept.copy);
+        }
+    }
+    ask_for_bytes(pool, member, &wanted);
+}
+
+void qof_relay_retry_early(qof_pool *pool) {
+    uint64_t progress = pool->txs->outputs + pool->log->end.position + pool->log->committed;
+    if (pool->early_progress == progress)
+        return;
+    pool->early_progress = progress;
+    QOF_EACH_MEMBER (member, qof_io_others(pool->io))
+        retry_early_of(pool, member);
+}
+
+void qof_relay_in_init(qof_pool *pool) {
+    for (unsigned member = 0; member < QOF_MAX_MEMBERS; member++)
+        pool->peers[member].early = QOF_DEQUE_OF(early_item);
+}
+
+void qof_relay_in_free(qof_pool *pool) {
+    for (unsigned member = 0; member < QOF_MAX_MEMBERS; member++) {
+        qof_deque *early = &pool->peers[member].early;
+        for (size_t i = 0; i < early->count; i++)
+            qof_buf_free(&((early_item *)qof_deque_at(early, i))->copy);
+        qof_deque_free(early);
+    }
+}
+
+/* ---- Messages */
+
+qof_bytes qof_relay_read_tx(const qof_pool *pool, qof_reader *reader) {
+    uint64_t size = qof_read_varint(reader);
+    reader->failed |= size == 0 || size > pool->io->committee->max_tx_bytes;
+    return qof_read_bytes(reader, size);
+}
+
+static bool read_item(const qof_pool *pool, qof_reader *reader, bool by_id, item *relayed) {
+    relayed->attempt = qof_read_varint(reader);
+    if (by_id) {
+        qof_read_into(reader, &relayed->id, sizeof relayed->id);
+    } else {
+        relayed->bytes = qof_relay_read_tx(pool, reader);
+        relayed->id = qof_sha256(relayed->bytes);
+    }
+    return !reader->failed;
+}
+
+/* `common` has what the items of one message share. Returns whether all were well formed. */
+static bool handle_items(qof_pool *pool, const item *common, qof_bytes items, bool by_id, qof_buf *wanted) {
+    qof_reader reader = {.rest = items};
+    while (reader.rest.len && !reader.failed) {
+        item group[QOF_MAP_GROUP];
+        qof_hash ids[QOF_MAP_GROUP];
+        size_t count = 0;
+        for (; count < QOF_MAP_GROUP && reader.rest.len; count++) {
+            group[count] = *common;
+            if (!read_item(pool, &reader, by_id, &group[count]))
+                break;
+            ids[count] = group[count].id;
+        }
+        qof_map_warm(&pool->txs->by_id, ids, count);
+        for (const item *relayed = group; relayed < group + count; relayed++) {
+            outcome result = handle_or_want(pool, relayed, wanted);
+            if (result == EARLY)
+                keep_early(pool, relayed);
+            if (result != HANDLED)
+                qof_receipts_shed(pool, relayed->from, &relayed->id, relayed->attempt);
+        }
+    }
+    return !reader.failed;
+}
+
+/* A sender more than W behind may bring what was delivered and forgotten. One as far ahead brings what this
+ * member could not list in time. */
+static bool is_void(const qof_pool *pool, uint64_t seen) {
+    uint64_t ours = pool->txs->outputs;
+    return QOF_MAX(ours, seen) - QOF_MIN(ours, seen) > pool->io->committee->window;
+}
+
+static bool handle_relay(qof_pool *pool, unsigned from, const Qof__Relay *relay) {
+    if (relay->wanted.len % sizeof(qof_hash) || relay->wanted.len > MAX_WANTED_IDS * sizeof(qof_hash))
+        return false;
+    qof_relay_on_wanted(pool, from, qof_from_pb(relay->wanted));
+    item common = {.from = from, .passed_on = relay->passed_on, .reserved = relay->reserved};
+    qof_buf wanted = {0};
+    bool well_formed = handle_items(pool, &common, qof_from_pb(relay->txs), false, &wanted) &&
+                       handle_items(pool, &common, qof_from_pb(relay->ids), true, &wanted);
+    ask_for_bytes(pool, from, &wanted);
+    return well_formed;
+}
+
+void qof_relay_on_message(qof_pool *pool, unsigned from, const Qof__Relay *relay) {
+    QOF_ASSERT(from != pool->io->me);
+    pool->peers[from].outputs = relay->outputs;
+    if (!is_void(pool, relay->outputs) && !handle_relay(pool, from, relay))
+        qof_io_blame(pool->io, from, QOF_FAULT_MALFORMED, "a relay with a malformed transaction");
+    qof_receipts_owe(pool, from, relay->number);
+}
+
+bool qof_relay_is_far_behind(const qof_pool *pool) {
+    unsigned ahead = 0;
+    QOF_EACH_MEMBER (peer, qof_io_others(pool->io))
+        ahead += pool->peers[peer].outputs > pool->txs->outputs + pool->io->committee->window / 2;
+    return ahead > pool->io->committee->f;
+}
