@@ -1,70 +1,120 @@
-/* Finds, among the components that nothing undelivered has an edge to, the one that holds the vertex which
- * became stable first. It looks no deeper into the graph than that takes. */
-#include "qof/order/state.h"
+#include "qof/order/components.h"
 
-/* The window is rewound when scanning it has cost this many times as much as filling it again would. So one
+/* The front is rewound when scanning it has cost this many times as much as filling it again would. So one
  * that a stray vertex made wide does not stay wide, and one that must be wide loses little. */
 #define REWIND_RATIO 32
 #define REWIND_MIN_WORK 4096
-/* How much longer than the window the chain of stable vertices may be, and still be the one to scan. */
-#define CHAIN_SLACK 64
-/* So many unstable vertices at the front are worth asking whether they block all the rest. */
+/* The stable vertices are scanned in place of the front, unless they outnumber it by more than this. */
+#define STABLE_SCAN_SLACK 64
+/* With this many unstable vertices in the front and no stable one, it pays to check whether they block all
+ * the rest. */
 #define UNSTABLE_FRONT 32
 
 static uint64_t rank_of(const qof_graph *graph, qof_vertex vertex) {
     return qof_state_of(graph, vertex)->rank;
 }
 
-/* Comes before each scan of the window, and before moving the cursors for it. */
-static void charge_scan(qof_graph *graph) {
+/* Counts a scan of the front as work. It may rewind the front, so it comes before any cursor is moved for the
+ * scan. */
+static void count_scan(qof_graph *graph) {
     size_t *work = &graph->components.work;
-    *work += graph->lists.window.count;
-    graph->work += graph->lists.window.count + graph->components.found.count;
-    if (*work > REWIND_MIN_WORK && *work / REWIND_RATIO > qof_window_depth(&graph->lists)) {
-        qof_window_rewind(&graph->lists);
+    *work += graph->lists.front.count;
+    graph->work += graph->lists.front.count + graph->components.found.count;
+    graph->spent += graph->lists.front.count + graph->components.found.count + 1;
+    if (*work > REWIND_MIN_WORK && *work / REWIND_RATIO > qof_front_depth(&graph->lists)) {
+        qof_front_rewind(&graph->lists);
         *work = 0;
     }
 }
 
-static bool has_edge(const qof_graph *graph, const qof_component *from, const qof_component *to) {
-    for (qof_vertex b = to->first; b != QOF_NO_VERTEX; b = qof_state_of(graph, b)->sibling) {
-        for (qof_vertex a = from->first; a != QOF_NO_VERTEX; a = qof_state_of(graph, a)->sibling) {
-            if (qof_lists_edge(&graph->lists, a, b))
-                return true;
-        }
+static inline bool has_edge_to(const qof_graph *graph, const qof_component *from, qof_vertex to) {
+    for (qof_vertex a = from->first; a != QOF_NO_VERTEX; a = qof_state_of(graph, a)->sibling) {
+        if (qof_lists_edge(&graph->lists, a, to))
+            return true;
     }
     return false;
+}
+
+/* Sets *edge to whether any vertex of `from` has an edge to one of `to`. False if the budget ran out. */
+static inline bool find_edge(qof_graph *graph, const qof_component *from, const qof_component *to,
+                             bool *edge) {
+    qof_vertex *resume_at = &graph->components.resume_at;
+    qof_vertex b = *resume_at == QOF_NO_VERTEX ? to->first : *resume_at;
+    for (; b != QOF_NO_VERTEX; b = qof_state_of(graph, b)->sibling) {
+        if (qof_budget_is_spent(graph)) {
+            *resume_at = b;
+            return false;
+        }
+        graph->spent += from->size;
+        if (has_edge_to(graph, from, b))
+            break;
+    }
+    *edge = b != QOF_NO_VERTEX;
+    *resume_at = QOF_NO_VERTEX;
+    return true;
+}
+
+/* Counts the found components that the new one waits for, and adds it to them. It has no edge to any, since
+ * each was found after all of its ancestors. False if the budget ran out. */
+static bool finish_joining(qof_graph *graph) {
+    qof_components *components = &graph->components;
+    for (bool edge; components->compared < components->found.count; components->compared++) {
+        if (!find_edge(graph, &components->found.items[components->compared], &components->changing, &edge))
+            return false;
+        components->changing.waits += edge;
+    }
+    QOF_RESERVE_ONE(components->found);
+    components->found.items[components->found.count++] = components->changing;
+    components->change = QOF_COMPONENT_NONE;
+    return true;
+}
+
+/* Releases the found components that waited for the one taken out. False if the budget ran out. */
+static bool finish_leaving(qof_graph *graph) {
+    qof_components *components = &graph->components;
+    for (; components->compared < components->found.count; components->compared++) {
+        qof_component *other = &components->found.items[components->compared];
+        bool edge = false;
+        if (other->waits && !find_edge(graph, &components->changing, other, &edge))
+            return false;
+        other->waits -= edge;
+    }
+    components->change = QOF_COMPONENT_NONE;
+    return true;
 }
 
 /* Makes a component of the search's stack from `at` up. */
 static void collapse(qof_graph *graph, size_t at) {
     qof_components *components = &graph->components;
-    qof_component component = {.first = QOF_NO_VERTEX, .eldest = components->stack.items[at]};
+    qof_component component = {.first = QOF_NO_VERTEX, .oldest = components->stack.items[at]};
     while (components->stack.count > at) {
         qof_vertex vertex = components->stack.items[--components->stack.count];
         qof_state_of(graph, vertex)->sibling = component.first;
         component.first = vertex;
-        if (rank_of(graph, vertex) < rank_of(graph, component.eldest))
-            component.eldest = vertex;
+        component.size++;
+        if (rank_of(graph, vertex) < rank_of(graph, component.oldest))
+            component.oldest = vertex;
     }
-    for (size_t i = 0; i < components->found.count; i++)
-        component.waits += has_edge(graph, &components->found.items[i], &component);
-    QOF_MAKE_ROOM(components->found);
-    components->found.items[components->found.count++] = component;
+    components->changing = component;
+    components->change = QOF_COMPONENT_JOINING;
+    components->compared = 0;
 }
 
+/* Pushes a vertex on the search's path. It is hidden from the front, so that no search enters it again. */
 static void enter(qof_graph *graph, qof_vertex vertex) {
     qof_components *components = &graph->components;
     struct qof_search_frame frame = {.at = components->stack.count};
     while (frame.low < frame.at && !qof_lists_edge(&graph->lists, components->stack.items[frame.low], vertex))
         frame.low++;
-    QOF_MAKE_ROOM(components->path);
+    graph->spent += frame.low;
+    QOF_RESERVE_ONE(components->path);
     components->path.items[components->path.count++] = frame;
     qof_vertices_push(&components->stack, vertex);
-    qof_window_hide(&graph->lists, vertex);
+    qof_front_hide(&graph->lists, vertex);
     qof_state_of(graph, vertex)->blocked = false;
 }
 
+/* Pops a vertex all of whose stable predecessors have been entered. */
 static void leave(qof_graph *graph) {
     qof_components *components = &graph->components;
     struct qof_search_frame frame = components->path.items[--components->path.count];
@@ -78,24 +128,30 @@ static void leave(qof_graph *graph) {
 
 /* A stable predecessor that no search has entered. If there is none, `blocked` is now right. */
 static qof_vertex new_predecessor(qof_graph *graph, qof_vertex vertex) {
-    const qof_vertices *window = &graph->lists.window;
-    charge_scan(graph);
-    qof_window_reach(&graph->lists, vertex);
-    for (size_t i = 0; i < window->count; i++) {
-        if (!qof_lists_edge(&graph->lists, window->items[i], vertex))
+    const qof_vertices *front = &graph->lists.front;
+    count_scan(graph);
+    qof_front_add_predecessors(&graph->lists, vertex);
+    for (size_t i = 0; i < front->count; i++) {
+        if (!qof_lists_edge(&graph->lists, front->items[i], vertex))
             continue;
-        if (rank_of(graph, window->items[i]))
-            return window->items[i];
+        if (rank_of(graph, front->items[i]))
+            return front->items[i];
         qof_state_of(graph, vertex)->blocked = true;
     }
     return QOF_NO_VERTEX;
 }
 
-/* Tarjan's search, against the edges: finds the vertex's component, after all that have a path to it. */
-static void search(qof_graph *graph, qof_vertex root) {
+/* Runs Tarjan's search against the edges until its path is empty, so a component is found after all that have
+ * a path to it. False if the budget ran out. */
+static bool finish_search(qof_graph *graph) {
     const qof_components *components = &graph->components;
-    enter(graph, root);
-    while (components->path.count) {
+    for (;;) {
+        if (components->change == QOF_COMPONENT_JOINING && !finish_joining(graph))
+            return false;
+        if (!components->path.count)
+            return true;
+        if (qof_budget_is_spent(graph))
+            return false;
         size_t at = components->path.items[components->path.count - 1].at;
         qof_vertex predecessor = new_predecessor(graph, components->stack.items[at]);
         if (predecessor == QOF_NO_VERTEX)
@@ -105,81 +161,83 @@ static void search(qof_graph *graph, qof_vertex root) {
     }
 }
 
-/* Of the stable vertices in the window from *scanned on, one that is near the front, if there is any. */
-static qof_vertex scan_for_front(const qof_graph *graph, size_t *scanned) {
-    const qof_vertices *window = &graph->lists.window;
-    qof_vertex front = QOF_NO_VERTEX;
-    for (; *scanned < window->count; ++*scanned) {
-        qof_vertex vertex = window->items[*scanned];
-        if ((front == QOF_NO_VERTEX || qof_lists_edge(&graph->lists, vertex, front)) &&
-            rank_of(graph, vertex))
-            front = vertex;
+/* Of the stable vertices in the front from *scanned on, one with few ancestors, if there is any. */
+static qof_vertex scan_for_root(const qof_graph *graph, size_t *scanned) {
+    const qof_vertices *front = &graph->lists.front;
+    qof_vertex root = QOF_NO_VERTEX;
+    for (; *scanned < front->count; ++*scanned) {
+        qof_vertex vertex = front->items[*scanned];
+        if ((root == QOF_NO_VERTEX || qof_lists_edge(&graph->lists, vertex, root)) && rank_of(graph, vertex))
+            root = vertex;
     }
-    return front;
+    return root;
 }
 
-/* A stable vertex with few ancestors, or none if all are blocked. The eldest will not do: a faulty list can
- * make a late one stable first. */
-static qof_vertex front_vertex(qof_graph *graph) {
+/* Where a search starts: a stable vertex with few ancestors, or none if all are blocked. The oldest stable
+ * vertex would be a poor root, since a faulty list can make a late one stable first. */
+static qof_vertex choose_root(qof_graph *graph) {
     size_t scanned = 0;
-    charge_scan(graph);
-    qof_vertex front = scan_for_front(graph, &scanned);
-    while (front == QOF_NO_VERTEX && scanned < UNSTABLE_FRONT) {
-        qof_window_step(&graph->lists);
-        front = scan_for_front(graph, &scanned);
+    count_scan(graph);
+    qof_vertex root = scan_for_root(graph, &scanned);
+    while (root == QOF_NO_VERTEX && scanned < UNSTABLE_FRONT) {
+        qof_front_step(&graph->lists);
+        root = scan_for_root(graph, &scanned);
     }
-    if (front != QOF_NO_VERTEX)
-        return front;
-    /* This one is unstable, and so blocks whatever stays outside. */
-    qof_window_surround(&graph->lists, graph->lists.window.items[scanned - 1]);
-    return scan_for_front(graph, &scanned);
+    if (root != QOF_NO_VERTEX)
+        return root;
+    /* This vertex is unstable, so it blocks every vertex that stays outside the front. */
+    qof_front_add_nonsuccessors(&graph->lists, graph->lists.front.items[scanned - 1]);
+    return scan_for_root(graph, &scanned);
 }
 
 /* A vertex outside the found components cannot be next while one of them has an edge to it. Trying one vertex
  * of each is enough to keep the search near the front. */
-static bool must_wait(const qof_graph *graph, qof_vertex vertex) {
-    for (size_t i = 0; i < graph->components.found.count; i++) {
-        if (qof_lists_edge(&graph->lists, graph->components.found.items[i].eldest, vertex))
-            return true;
-    }
-    return false;
+static bool must_wait(qof_graph *graph, qof_vertex vertex) {
+    size_t i = 0;
+    while (i < graph->components.found.count &&
+           !qof_lists_edge(&graph->lists, graph->components.found.items[i].oldest, vertex))
+        i++;
+    graph->spent += i + 1;
+    return i < graph->components.found.count;
 }
 
-/* Leaves outside the window only vertices that must wait. */
-static void surround_cheapest(qof_graph *graph) {
+/* Leaves outside the front only vertices that must wait. */
+static void widen_front_cheaply(qof_graph *graph) {
     qof_vertex cheapest = QOF_NO_VERTEX;
     size_t least = SIZE_MAX;
     for (size_t i = 0; i < graph->components.found.count && least; i++) {
-        qof_vertex vertex = graph->components.found.items[i].eldest;
-        size_t price = qof_window_price(&graph->lists, vertex);
-        if (price < least) {
+        qof_vertex vertex = graph->components.found.items[i].oldest;
+        size_t cost = qof_front_nonsuccessors_cost(&graph->lists, vertex);
+        if (cost < least) {
             cheapest = vertex;
-            least = price;
+            least = cost;
         }
     }
-    qof_window_surround(&graph->lists, cheapest);
+    qof_front_add_nonsuccessors(&graph->lists, cheapest);
 }
 
-static qof_vertex rival_in_window(qof_graph *graph, qof_vertex leader) {
-    const qof_vertices *window = &graph->lists.window;
-    qof_vertex eldest = leader;
-    charge_scan(graph);
-    surround_cheapest(graph);
-    for (size_t i = 0; i < window->count; i++) {
-        uint64_t rank = rank_of(graph, window->items[i]);
-        if (rank && rank < rank_of(graph, eldest) && !must_wait(graph, window->items[i]))
-            eldest = window->items[i];
+/* Like competitor, for when too many vertices became stable before the candidate to scan them all. */
+static qof_vertex competitor_in_front(qof_graph *graph, qof_vertex candidate) {
+    const qof_vertices *front = &graph->lists.front;
+    qof_vertex oldest = candidate;
+    count_scan(graph);
+    widen_front_cheaply(graph);
+    for (size_t i = 0; i < front->count; i++) {
+        uint64_t rank = rank_of(graph, front->items[i]);
+        if (rank && rank < rank_of(graph, oldest) && !must_wait(graph, front->items[i]))
+            oldest = front->items[i];
     }
-    return eldest == leader ? QOF_NO_VERTEX : eldest;
+    return oldest == candidate ? QOF_NO_VERTEX : oldest;
 }
 
-/* A vertex that might yet go before the leader: in no found component, stable sooner, and not known to wait.
- * Few vertices are stable sooner, unless a faulty list sees to it. */
-static qof_vertex rival(qof_graph *graph, qof_vertex leader) {
-    size_t budget = graph->lists.window.count + graph->components.found.count + CHAIN_SLACK;
-    for (qof_vertex vertex = graph->eldest; vertex != leader; vertex = qof_state_of(graph, vertex)->later) {
-        if (budget-- == 0)
-            return rival_in_window(graph, leader);
+/* A vertex that might yet go before the candidate: in no found component, stable sooner, and not known to
+ * wait. Few vertices are stable sooner, unless a faulty list sees to it. */
+static qof_vertex competitor(qof_graph *graph, qof_vertex candidate) {
+    size_t scan_limit = graph->lists.front.count + graph->components.found.count + STABLE_SCAN_SLACK;
+    for (qof_vertex vertex = graph->oldest; vertex != candidate;
+         vertex = qof_state_of(graph, vertex)->later) {
+        if (scan_limit-- == 0)
+            return competitor_in_front(graph, candidate);
         if (!graph->lists.vertices[vertex].hidden && !must_wait(graph, vertex))
             return vertex;
     }
@@ -191,39 +249,48 @@ static qof_component *leading(const qof_graph *graph) {
     qof_component *best = NULL;
     for (size_t i = 0; i < graph->components.found.count; i++) {
         qof_component *component = &graph->components.found.items[i];
-        if (!component->waits && (!best || rank_of(graph, component->eldest) < rank_of(graph, best->eldest)))
+        if (!component->waits && (!best || rank_of(graph, component->oldest) < rank_of(graph, best->oldest)))
             best = component;
     }
     QOF_ASSERT(best);
     return best;
 }
 
-qof_vertex qof_components_next(qof_graph *graph) {
+bool qof_components_next(qof_graph *graph, qof_vertex *first) {
     qof_components *components = &graph->components;
-    if (!components->found.count) {
-        qof_vertex front = graph->eldest == QOF_NO_VERTEX ? QOF_NO_VERTEX : front_vertex(graph);
-        if (front == QOF_NO_VERTEX)
-            return QOF_NO_VERTEX;
-        search(graph, front);
-    }
-    for (qof_vertex other; (other = rival(graph, leading(graph)->eldest)) != QOF_NO_VERTEX;)
-        search(graph, other);
+    while (components->change != QOF_COMPONENT_LEAVING) {
+        if (!finish_search(graph))
+            return false;
+        qof_component *best = components->found.count ? leading(graph) : NULL;
+        qof_vertex root = QOF_NO_VERTEX;
+        if (best)
+            root = competitor(graph, best->oldest);
+        else if (graph->oldest != QOF_NO_VERTEX)
+            root = choose_root(graph);
+        graph->spent += components->found.count;
 
-    qof_component *best = leading(graph);
-    qof_component taken = *best;
-    *best = components->found.items[--components->found.count];
-    for (size_t i = 0; i < components->found.count; i++) {
-        qof_component *other = &components->found.items[i];
-        other->waits -= other->waits && has_edge(graph, &taken, other);
+        if (root != QOF_NO_VERTEX) {
+            enter(graph, root);
+        } else if (best) {
+            components->changing = *best;
+            components->change = QOF_COMPONENT_LEAVING;
+            components->compared = 0;
+            *best = components->found.items[--components->found.count];
+        } else {
+            *first = QOF_NO_VERTEX;
+            return true;
+        }
     }
-    return taken.first;
+    *first = components->changing.first;
+    return finish_leaving(graph);
 }
 
 void qof_components_drop(qof_graph *graph) {
+    QOF_ASSERT(!graph->components.path.count && graph->components.change == QOF_COMPONENT_NONE);
     for (size_t i = 0; i < graph->components.found.count; i++) {
         qof_vertex vertex = graph->components.found.items[i].first;
         for (; vertex != QOF_NO_VERTEX; vertex = qof_state_of(graph, vertex)->sibling)
-            qof_window_show(&graph->lists, vertex);
+            qof_front_show(&graph->lists, vertex);
     }
     graph->components.found.count = 0;
 }

@@ -1,6 +1,7 @@
-/* The order inside one component. Overlapping cycles can join a whole cut into one, so predecessors are
- * counted in a window here too: a vertex outside it has every surrounded vertex as a predecessor. */
-#include "qof/order/state.h"
+#include "qof/order/cycle.h"
+
+/* About how many comparisons it takes to sort one vertex into one list. */
+#define SORT_COST 16
 
 static int compare_keys(const void *a, const void *b) {
     uint64_t first = *(const uint64_t *)a;
@@ -13,7 +14,7 @@ static int compare_ranks(const void *a, const void *b) {
                         &((const struct qof_cycle_vertex *)b)->rank);
 }
 
-/* Copies what a member's list holds of the component. `keys` has room for all of it. */
+/* Copies what a member's list holds of the component. `keys` has an element for each of its vertices. */
 static void copy_list(qof_graph *graph, unsigned member, uint64_t *keys) {
     qof_cycle *cycle = &graph->cycle;
     size_t count = 0;
@@ -29,12 +30,13 @@ static void copy_list(qof_graph *graph, unsigned member, uint64_t *keys) {
 
 void qof_cycle_begin(qof_graph *graph, qof_vertex first) {
     qof_cycle *cycle = &graph->cycle;
+    QOF_ASSERT(!cycle->left);
     qof_lists_clear(&cycle->lists);
     qof_scores_clear(&cycle->scores);
-    cycle->vertices.count = cycle->surrounded = 0;
+    cycle->vertices.count = cycle->dominant = 0;
     for (qof_vertex vertex = first; vertex != QOF_NO_VERTEX; vertex = qof_state_of(graph, vertex)->sibling) {
         qof_lists_add(&cycle->lists, (qof_vertex)cycle->vertices.count);
-        QOF_MAKE_ROOM(cycle->vertices);
+        QOF_RESERVE_ONE(cycle->vertices);
         cycle->vertices.items[cycle->vertices.count++] =
             (struct qof_cycle_vertex){.rank = qof_state_of(graph, vertex)->rank, .vertex = vertex};
     }
@@ -43,45 +45,60 @@ void qof_cycle_begin(qof_graph *graph, qof_vertex first) {
     for (unsigned member = 0; member < cycle->lists.n; member++)
         copy_list(graph, member, keys);
     free(keys);
+    cycle->left = cycle->vertices.count;
+    graph->spent += SORT_COST * cycle->left * cycle->lists.n;
 }
 
-static void count_newcomers(qof_cycle *cycle) {
-    const qof_vertices *window = &cycle->lists.window;
-    while (cycle->scores.count < window->count)
-        qof_scores_add(&cycle->scores, &cycle->lists, window->items[cycle->scores.count]);
+/* Scores the vertices that have entered the front. This is where a large cycle's quadratic cost lies, so the
+ * budget is checked for each. False if it ran out. */
+static bool score_front(qof_graph *graph) {
+    qof_cycle *cycle = &graph->cycle;
+    const qof_vertices *front = &cycle->lists.front;
+    while (!qof_budget_is_spent(graph)) {
+        if (cycle->scores.count == front->count)
+            return true;
+        qof_scores_add(&cycle->scores, &cycle->lists, front->items[cycle->scores.count]);
+        graph->spent += 2 * cycle->scores.count;
+    }
+    return false;
 }
 
-/* Works towards `wanted` surrounded vertices. One that some list lacks could pull all the rest into the
- * window, so a price is paid only once the window has cost as much, and until then the window just grows. */
-static void surround_more(qof_cycle *cycle, size_t wanted) {
-    size_t before = cycle->surrounded;
+/* Works towards `wanted` dominant vertices. Making a vertex dominant that some list lacks could pull the
+ * whole cycle into the front. So that is done only once the front has cost as much, and until then the front
+ * grows by single steps. */
+static void add_dominant(qof_cycle *cycle, size_t wanted) {
+    size_t before = cycle->dominant;
     size_t counted = cycle->scores.count;
     size_t affordable = counted * (counted + cycle->lists.n);
-    for (size_t i = 0; i < counted && cycle->surrounded < wanted; i++) {
-        qof_vertex vertex = cycle->lists.window.items[i];
-        if (cycle->vertices.items[vertex].surrounded || qof_window_price(&cycle->lists, vertex) > affordable)
+    for (size_t i = 0; i < counted && cycle->dominant < wanted; i++) {
+        qof_vertex vertex = cycle->lists.front.items[i];
+        if (cycle->vertices.items[vertex].dominant ||
+            qof_front_nonsuccessors_cost(&cycle->lists, vertex) > affordable)
             continue;
-        qof_window_surround(&cycle->lists, vertex);
-        cycle->vertices.items[vertex].surrounded = true;
-        cycle->surrounded++;
+        qof_front_add_nonsuccessors(&cycle->lists, vertex);
+        cycle->vertices.items[vertex].dominant = true;
+        cycle->dominant++;
     }
-    /* With all in the window, the cursors alone may have some way to go. */
-    if (cycle->surrounded == before)
-        qof_window_step(&cycle->lists);
+    /* Even with every vertex in the front, the cursors may have to move on before one is dominant. */
+    if (cycle->dominant == before)
+        qof_front_step(&cycle->lists);
 }
 
-qof_score qof_cycle_choose(qof_cycle *cycle) {
-    while (!cycle->lists.window.count)
-        qof_window_step(&cycle->lists);
-    for (;;) {
-        count_newcomers(cycle);
-        qof_score best = qof_scores_best(&cycle->scores, &cycle->lists);
-        if (qof_window_reach(&cycle->lists, best.vertex))
+bool qof_cycle_choose(qof_graph *graph, qof_score *chosen) {
+    qof_cycle *cycle = &graph->cycle;
+    QOF_ASSERT(cycle->left);
+    while (!cycle->lists.front.count)
+        qof_front_step(&cycle->lists);
+    while (score_front(graph)) {
+        *chosen = qof_scores_best(&cycle->scores, &cycle->lists);
+        graph->spent += cycle->scores.count;
+        if (qof_front_add_predecessors(&cycle->lists, chosen->vertex))
             continue; /* its count was only a lower bound */
-        if (best.predecessors < cycle->surrounded)
-            return best;
-        surround_more(cycle, best.predecessors + 1);
+        if (chosen->predecessors < cycle->dominant)
+            return true;
+        add_dominant(cycle, chosen->predecessors + 1);
     }
+    return false;
 }
 
 void qof_cycle_take(qof_graph *graph, qof_score chosen) {
@@ -89,16 +106,19 @@ void qof_cycle_take(qof_graph *graph, qof_score chosen) {
     cycle->passed_over.count = 0;
     qof_scores_take(&cycle->scores, &cycle->lists, chosen, &cycle->passed_over);
     for (size_t i = 0; i < cycle->passed_over.count; i++)
-        qof_graph_owe(graph, cycle->vertices.items[cycle->passed_over.items[i]].vertex);
+        qof_state_owe(graph, cycle->vertices.items[cycle->passed_over.items[i]].vertex);
     graph->work += 4 * cycle->scores.count; /* each pair is compared both ways, on entering and on leaving */
-    cycle->surrounded -= cycle->vertices.items[chosen.vertex].surrounded;
+    graph->spent += 2 * cycle->scores.count;
+    cycle->left--;
+    cycle->dominant -= cycle->vertices.items[chosen.vertex].dominant;
     qof_lists_remove(&cycle->lists, chosen.vertex);
 }
 
 void qof_cycle_abandon(qof_graph *graph) {
-    const qof_cycle *cycle = &graph->cycle;
+    qof_cycle *cycle = &graph->cycle;
+    cycle->left = 0;
     for (size_t i = 0; i < cycle->vertices.count; i++) {
         if (!cycle->lists.vertices[i].hidden)
-            qof_window_show(&graph->lists, cycle->vertices.items[i].vertex);
+            qof_front_show(&graph->lists, cycle->vertices.items[i].vertex);
     }
 }

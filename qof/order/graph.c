@@ -1,4 +1,7 @@
-#include "qof/order/state.h"
+#include "qof/order/graph.h"
+
+#include "qof/order/components.h"
+#include "qof/order/cycle.h"
 
 qof_graph *qof_graph_new(unsigned n, unsigned f, unsigned kappa) {
     QOF_ASSERT(n >= 1 && n <= QOF_MAX_MEMBERS && f <= (n - 1) / 3 && kappa < n - f);
@@ -7,7 +10,7 @@ qof_graph *qof_graph_new(unsigned n, unsigned f, unsigned kappa) {
     qof_lists_init(&graph->lists, n, f, veto);
     qof_lists_init(&graph->cycle.lists, n, f, veto);
     graph->f = f;
-    graph->eldest = graph->youngest = QOF_NO_VERTEX;
+    graph->oldest = graph->newest = graph->components.resume_at = QOF_NO_VERTEX;
     return graph;
 }
 
@@ -35,11 +38,12 @@ static qof_vertex unused_vertex(qof_graph *graph) {
     if (graph->unused.count)
         return graph->unused.items[--graph->unused.count];
     QOF_ASSERT(graph->states.count < QOF_NO_VERTEX);
-    QOF_MAKE_ROOM(graph->states);
+    QOF_RESERVE_ONE(graph->states);
     return (qof_vertex)graph->states.count++;
 }
 
 qof_vertex qof_graph_add(qof_graph *graph, void *tag) {
+    QOF_ASSERT(graph->phase == QOF_GRAPH_IDLE);
     qof_vertex vertex = unused_vertex(graph);
     *qof_state_of(graph, vertex) = (qof_vertex_state){.tag = tag};
     qof_lists_add(&graph->lists, vertex);
@@ -52,11 +56,12 @@ static void remove_vertex(qof_graph *graph, qof_vertex vertex) {
 }
 
 void qof_graph_list(qof_graph *graph, unsigned member, qof_vertex vertex) {
-    QOF_ASSERT(member < graph->lists.n && vertex < graph->states.count);
+    QOF_ASSERT(graph->phase == QOF_GRAPH_IDLE && member < graph->lists.n && vertex < graph->states.count);
     qof_lists_append(&graph->lists, member, vertex);
 }
 
 void qof_graph_forget(qof_graph *graph, qof_vertex vertex) {
+    QOF_ASSERT(graph->phase == QOF_GRAPH_IDLE);
     QOF_ASSERT(qof_members_count(qof_graph_holders(graph, vertex)) <= graph->f);
     remove_vertex(graph, vertex);
 }
@@ -74,29 +79,6 @@ uint64_t qof_graph_rank(const qof_graph *graph, qof_vertex vertex) {
     return qof_state_of(graph, vertex)->rank;
 }
 
-void qof_graph_stabilize(qof_graph *graph, qof_vertex vertex) {
-    qof_vertex_state *state = qof_state_of(graph, vertex);
-    state->rank = ++graph->last_rank;
-    state->earlier = graph->youngest;
-    state->later = QOF_NO_VERTEX;
-    *(state->earlier == QOF_NO_VERTEX ? &graph->eldest : &qof_state_of(graph, state->earlier)->later) =
-        vertex;
-    graph->youngest = vertex;
-}
-
-static void unchain(qof_graph *graph, const qof_vertex_state *state) {
-    qof_vertex earlier = state->earlier;
-    qof_vertex later = state->later;
-    *(earlier == QOF_NO_VERTEX ? &graph->eldest : &qof_state_of(graph, earlier)->later) = later;
-    *(later == QOF_NO_VERTEX ? &graph->youngest : &qof_state_of(graph, later)->earlier) = earlier;
-}
-
-void qof_graph_owe(qof_graph *graph, qof_vertex vertex) {
-    qof_vertex_state *state = qof_state_of(graph, vertex);
-    graph->owed += !state->owed;
-    state->owed = true;
-}
-
 /* Takes a list's next entry into the cut. False if it has none. */
 static bool read_entry(qof_graph *graph, qof_list *list) {
     while (list->cut < list->count) {
@@ -104,21 +86,26 @@ static bool read_entry(qof_graph *graph, qof_list *list) {
         if (vertex == QOF_NO_VERTEX)
             continue;
         if (++qof_state_of(graph, vertex)->support == qof_graph_stable_at(graph))
-            qof_graph_stabilize(graph, vertex);
+            qof_state_stabilize(graph, vertex);
         return true;
     }
     return false;
 }
 
-/* One entry from each list in turn: this alone decides ties. */
-static void read_cut(qof_graph *graph) {
+/* Step 1 of a round. Each pass reads one entry from each list, and that order alone decides ties. False if
+ * the budget ran out, which happens only between passes. */
+static bool read_cut(qof_graph *graph) {
     qof_members unread = UINT64_MAX >> (QOF_MAX_MEMBERS - graph->lists.n);
     while (unread) {
+        if (qof_budget_is_spent(graph))
+            return false;
         QOF_EACH_MEMBER (member, unread) {
             if (!read_entry(graph, &graph->lists.of[member]))
                 unread &= ~qof_only(member);
         }
+        graph->spent += graph->lists.n;
     }
+    return true;
 }
 
 typedef struct receiver {
@@ -128,50 +115,79 @@ typedef struct receiver {
 
 static void deliver_vertex(qof_graph *graph, qof_vertex vertex, const receiver *to) {
     const qof_vertex_state *state = qof_state_of(graph, vertex);
+    QOF_ASSERT(!state->blocked);
     to->deliver(to->context, state->tag, graph->set);
-    graph->owed -= state->owed;
-    graph->set += graph->owed == 0;
-    unchain(graph, state);
+    qof_state_retire(graph, vertex);
     remove_vertex(graph, vertex);
+    graph->spent += graph->lists.n;
 }
 
-/* Like deliver_component. */
-static bool deliver_cycle(qof_graph *graph, qof_vertex first, const receiver *to) {
-    qof_cycle_begin(graph, first);
-    for (size_t left = graph->cycle.vertices.count; left; left--) {
-        qof_score chosen = qof_cycle_choose(&graph->cycle);
-        qof_vertex vertex = graph->cycle.vertices.items[chosen.vertex].vertex;
-        if (qof_state_of(graph, vertex)->blocked) {
-            qof_cycle_abandon(graph);
-            return false;
-        }
-        qof_cycle_take(graph, chosen);
-        deliver_vertex(graph, vertex, to);
+typedef enum outcome {
+    CONTINUED,
+    OUT_OF_BUDGET,
+    ROUND_OVER, /* nothing is left, or the next vertex is blocked and waits for a later cut */
+} outcome;
+
+static outcome continue_cycle(qof_graph *graph, const receiver *to) {
+    qof_score chosen;
+    if (!qof_cycle_choose(graph, &chosen))
+        return OUT_OF_BUDGET;
+    qof_vertex vertex = graph->cycle.vertices.items[chosen.vertex].vertex;
+    if (qof_state_of(graph, vertex)->blocked) {
+        qof_cycle_abandon(graph);
+        return ROUND_OVER;
     }
-    return true;
+    qof_cycle_take(graph, chosen);
+    deliver_vertex(graph, vertex, to);
+    return CONTINUED;
 }
 
-/* False if it stopped at a blocked vertex. */
-static bool deliver_component(qof_graph *graph, qof_vertex first, const receiver *to) {
+static outcome begin_component(qof_graph *graph, const receiver *to) {
+    qof_vertex first;
+    if (!qof_components_next(graph, &first))
+        return OUT_OF_BUDGET;
+    if (first == QOF_NO_VERTEX)
+        return ROUND_OVER;
     const qof_vertex_state *state = qof_state_of(graph, first);
-    if (state->sibling != QOF_NO_VERTEX)
-        return deliver_cycle(graph, first, to);
-    if (state->blocked) {
-        qof_window_show(&graph->lists, first);
-        return false;
+    if (state->sibling != QOF_NO_VERTEX) {
+        qof_cycle_begin(graph, first);
+    } else if (state->blocked) {
+        qof_front_show(&graph->lists, first);
+        return ROUND_OVER;
+    } else {
+        deliver_vertex(graph, first, to);
     }
-    deliver_vertex(graph, first, to);
-    return true;
+    return CONTINUED;
+}
+
+/* Steps 2 to 5 of a round. False if the budget ran out. */
+static bool deliver_all(qof_graph *graph, const receiver *to) {
+    outcome last = CONTINUED;
+    while (last == CONTINUED && !qof_budget_is_spent(graph))
+        last = graph->cycle.left ? continue_cycle(graph, to) : begin_component(graph, to);
+    return last == ROUND_OVER;
+}
+
+qof_graph_progress qof_graph_step(qof_graph *graph, uint64_t budget, qof_graph_deliver *deliver,
+                                  void *context) {
+    QOF_ASSERT(budget > 0);
+    graph->budget = budget;
+    graph->spent = 0;
+    if (graph->phase == QOF_GRAPH_IDLE) {
+        graph->work = 0;
+        graph->phase = QOF_GRAPH_READING;
+    }
+    if (graph->phase == QOF_GRAPH_READING && read_cut(graph))
+        graph->phase = QOF_GRAPH_DELIVERING;
+    if (graph->phase == QOF_GRAPH_DELIVERING && deliver_all(graph, &(receiver){deliver, context})) {
+        qof_components_drop(graph);
+        graph->phase = QOF_GRAPH_IDLE;
+    }
+    return (qof_graph_progress){graph->phase == QOF_GRAPH_IDLE, graph->spent, graph->work};
 }
 
 uint64_t qof_graph_round(qof_graph *graph, qof_graph_deliver *deliver, void *context) {
-    const receiver to = {deliver, context};
-    graph->work = 0;
-    read_cut(graph);
-    for (qof_vertex first; (first = qof_components_next(graph)) != QOF_NO_VERTEX;) {
-        if (!deliver_component(graph, first, &to))
-            break;
-    }
-    qof_components_drop(graph);
-    return graph->work;
+    qof_graph_progress progress = qof_graph_step(graph, UINT64_MAX, deliver, context);
+    QOF_ASSERT(progress.finished);
+    return progress.work;
 }

@@ -3,9 +3,10 @@
 #include <string.h>
 
 /* A list is packed when it has this many more gaps than vertices. */
-#define SPARE_GAPS 32
+#define MAX_EXTRA_GAPS 32
 
 void qof_lists_init(qof_lists *lists, unsigned n, unsigned f, unsigned veto) {
+    QOF_ASSERT(n >= 1 && n <= QOF_MAX_MEMBERS && veto >= 1);
     *lists = (qof_lists){.n = n, .veto = veto, .admit_at = QOF_MIN(f + 1, veto), .quads = (n + 3) / 4};
 }
 
@@ -14,13 +15,13 @@ void qof_lists_free(qof_lists *lists) {
         free(lists->of[member].items);
     free(lists->vertices);
     free(lists->slots);
-    free(lists->window.items);
+    free(lists->front.items);
 }
 
 void qof_lists_clear(qof_lists *lists) {
     for (qof_list *list = lists->of; list < lists->of + lists->n; list++)
         *list = (qof_list){.items = list->items, .capacity = list->capacity};
-    lists->window.count = 0;
+    lists->front.count = 0;
 }
 
 static void set_slot(qof_lists *lists, qof_vertex vertex, unsigned member, size_t slot) {
@@ -28,24 +29,25 @@ static void set_slot(qof_lists *lists, qof_vertex vertex, unsigned member, size_
 }
 
 void qof_lists_add(qof_lists *lists, qof_vertex vertex) {
+    QOF_ASSERT(vertex <= lists->capacity);
     if (vertex == lists->capacity) {
         lists->capacity = 2 * lists->capacity + 16;
         lists->vertices = qof_resize(lists->vertices, lists->capacity, sizeof *lists->vertices);
         lists->slots = qof_resize(lists->slots, lists->capacity, lists->quads * sizeof *lists->slots);
     }
-    lists->vertices[vertex] = (qof_standing){0};
+    lists->vertices[vertex] = (qof_vertex_listing){0};
     for (size_t i = 0; i < lists->quads; i++)
         lists->slots[vertex * lists->quads + i] = (qof_quad){0} + QOF_UNLISTED;
 }
 
 void qof_lists_append(qof_lists *lists, unsigned member, qof_vertex vertex) {
     qof_list *list = &lists->of[member];
-    qof_standing *listed = &lists->vertices[vertex];
+    qof_vertex_listing *listed = &lists->vertices[vertex];
     QOF_ASSERT(!(listed->holders & qof_only(member)) && list->count < QOF_UNLISTED);
     listed->holders |= qof_only(member);
     listed->behind |= qof_only(member);
     set_slot(lists, vertex, member, list->count);
-    QOF_MAKE_ROOM(*list);
+    QOF_RESERVE_ONE(*list);
     list->items[list->count++] = (struct qof_list_slot){list->listed++, vertex};
 }
 
@@ -69,11 +71,11 @@ static void close_gaps(qof_lists *lists, unsigned member) {
 }
 
 void qof_lists_remove(qof_lists *lists, qof_vertex vertex) {
-    qof_window_hide(lists, vertex);
+    qof_front_hide(lists, vertex);
     QOF_EACH_MEMBER (member, lists->vertices[vertex].holders) {
         qof_list *list = &lists->of[member];
         list->items[qof_lists_slot(lists, vertex, member)].vertex = QOF_NO_VERTEX;
-        if (2 * ++list->gaps > list->count + SPARE_GAPS)
+        if (2 * ++list->gaps > list->count + MAX_EXTRA_GAPS)
             close_gaps(lists, member);
     }
 }
@@ -85,23 +87,23 @@ static void pass_next(qof_lists *lists, unsigned member) {
         qof_vertex vertex = list->items[list->cursor++].vertex;
         if (vertex == QOF_NO_VERTEX)
             continue;
-        qof_standing *listed = &lists->vertices[vertex];
+        qof_vertex_listing *listed = &lists->vertices[vertex];
         listed->behind &= ~qof_only(member);
         if (++listed->passes == lists->admit_at && !listed->hidden)
-            qof_vertices_push(&lists->window, vertex);
+            qof_vertices_push(&lists->front, vertex);
         return;
     }
 }
 
-void qof_window_step(qof_lists *lists) {
+void qof_front_step(qof_lists *lists) {
     for (unsigned member = 0; member < lists->n; member++)
         pass_next(lists, member);
 }
 
 /* Once veto + admit_at - 1 cursors have passed b, at least `veto` of their lists have b ahead of any vertex
- * outside the window. The cursors move in step, so that the lists which have b nearest are the ones used. */
-bool qof_window_reach(qof_lists *lists, qof_vertex vertex) {
-    const qof_standing *listed = &lists->vertices[vertex];
+ * outside the front. The cursors move in step, so that the lists which have b nearest are the ones used. */
+bool qof_front_add_predecessors(qof_lists *lists, qof_vertex vertex) {
+    const qof_vertex_listing *listed = &lists->vertices[vertex];
     unsigned needed = lists->veto + lists->admit_at - 1;
     if (listed->passes >= needed)
         return false;
@@ -113,48 +115,49 @@ bool qof_window_reach(qof_lists *lists, qof_vertex vertex) {
     return true;
 }
 
-/* Where a cursor has passed all that its list has ahead of the vertex. */
-static size_t surrounding_cursor(const qof_lists *lists, qof_vertex vertex, unsigned member) {
+/* The first position of a member's cursor, from where it stands, at which it has passed all that the list has
+ * ahead of the vertex. */
+static size_t cursor_past(const qof_lists *lists, qof_vertex vertex, unsigned member) {
     size_t slot = (size_t)qof_lists_slot(lists, vertex, member);
     return QOF_MAX(lists->of[member].cursor, QOF_MIN(slot + 1, lists->of[member].count));
 }
 
-/* Afterwards, fewer than admit_at <= veto lists have anything from outside the window ahead of the vertex. */
-void qof_window_surround(qof_lists *lists, qof_vertex vertex) {
+/* Afterwards, fewer than admit_at <= veto lists have anything from outside the front ahead of the vertex. */
+void qof_front_add_nonsuccessors(qof_lists *lists, qof_vertex vertex) {
     for (unsigned member = 0; member < lists->n; member++) {
-        size_t until = surrounding_cursor(lists, vertex, member);
+        size_t until = cursor_past(lists, vertex, member);
         while (lists->of[member].cursor < until)
             pass_next(lists, member);
     }
 }
 
-size_t qof_window_price(const qof_lists *lists, qof_vertex vertex) {
-    size_t price = 0;
+size_t qof_front_nonsuccessors_cost(const qof_lists *lists, qof_vertex vertex) {
+    size_t cost = 0;
     for (unsigned member = 0; member < lists->n; member++)
-        price += surrounding_cursor(lists, vertex, member) - lists->of[member].cursor;
-    return price;
+        cost += cursor_past(lists, vertex, member) - lists->of[member].cursor;
+    return cost;
 }
 
-void qof_window_hide(qof_lists *lists, qof_vertex vertex) {
-    qof_standing *listed = &lists->vertices[vertex];
+void qof_front_hide(qof_lists *lists, qof_vertex vertex) {
+    qof_vertex_listing *listed = &lists->vertices[vertex];
     if (!listed->hidden && listed->passes >= lists->admit_at) {
-        qof_vertex *at = lists->window.items;
+        qof_vertex *at = lists->front.items;
         while (*at != vertex)
             at++;
-        lists->window.count--;
-        memmove(at, at + 1, (size_t)(lists->window.items + lists->window.count - at) * sizeof *at);
+        lists->front.count--;
+        memmove(at, at + 1, (size_t)(lists->front.items + lists->front.count - at) * sizeof *at);
     }
     listed->hidden = true;
 }
 
-void qof_window_show(qof_lists *lists, qof_vertex vertex) {
-    qof_standing *listed = &lists->vertices[vertex];
+void qof_front_show(qof_lists *lists, qof_vertex vertex) {
+    qof_vertex_listing *listed = &lists->vertices[vertex];
     if (listed->hidden && listed->passes >= lists->admit_at)
-        qof_vertices_push(&lists->window, vertex);
+        qof_vertices_push(&lists->front, vertex);
     listed->hidden = false;
 }
 
-void qof_window_rewind(qof_lists *lists) {
+void qof_front_rewind(qof_lists *lists) {
     for (qof_list *list = lists->of; list < lists->of + lists->n; list++) {
         while (list->cursor) {
             qof_vertex vertex = list->items[--list->cursor].vertex;
@@ -164,10 +167,10 @@ void qof_window_rewind(qof_lists *lists) {
             lists->vertices[vertex].passes = 0;
         }
     }
-    lists->window.count = 0;
+    lists->front.count = 0;
 }
 
-size_t qof_window_depth(const qof_lists *lists) {
+size_t qof_front_depth(const qof_lists *lists) {
     size_t depth = 0;
     for (unsigned member = 0; member < lists->n; member++)
         depth += lists->of[member].cursor;

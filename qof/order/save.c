@@ -1,9 +1,10 @@
-/* The saved graph is a row of varints. A vertex is named by its index in the caller's array.
+/* The saved graph is a sequence of varints. A vertex is named by its index in the caller's array.
  *
  *   FORMAT, the current set
  *   for each list: how many it ever listed, how many it holds, and for each of those
  *       2 * vertex + (1 if it is within the cut), the places left out before it
- *   for each stable vertex, eldest first: 2 * vertex + (1 if it is owed) */
+ *   for each stable vertex, oldest first: 2 * vertex + (1 if it is owed) */
+#include "qof/order/graph.h"
 #include "qof/order/state.h"
 
 #define FORMAT 1
@@ -24,7 +25,7 @@ static void save_list(const qof_list *list, const uint32_t *indexes, qof_buf *ou
 }
 
 void qof_graph_save(const qof_graph *graph, const qof_vertex *vertices, size_t count, qof_buf *out) {
-    QOF_ASSERT(count == graph->states.count - graph->unused.count);
+    QOF_ASSERT(graph->phase == QOF_GRAPH_IDLE && count == graph->states.count - graph->unused.count);
     uint32_t *indexes = qof_alloc(graph->states.count, sizeof *indexes);
     for (size_t i = 0; i < count; i++)
         indexes[vertices[i]] = (uint32_t)i;
@@ -32,7 +33,7 @@ void qof_graph_save(const qof_graph *graph, const qof_vertex *vertices, size_t c
     qof_buf_put_varint(out, graph->set);
     for (unsigned member = 0; member < graph->lists.n; member++)
         save_list(&graph->lists.of[member], indexes, out);
-    for (qof_vertex at = graph->eldest; at != QOF_NO_VERTEX; at = qof_state_of(graph, at)->later)
+    for (qof_vertex at = graph->oldest; at != QOF_NO_VERTEX; at = qof_state_of(graph, at)->later)
         qof_buf_put_varint(out, 2 * (uint64_t)indexes[at] + qof_state_of(graph, at)->owed);
     free(indexes);
 }
@@ -91,14 +92,14 @@ static bool load_stable_vertex(loader *from) {
     const qof_vertex_state *state = qof_state_of(from->graph, vertex);
     if (state->rank || state->support < qof_graph_stable_at(from->graph))
         return false;
-    qof_graph_stabilize(from->graph, vertex);
+    qof_state_stabilize(from->graph, vertex);
     if (owed)
-        qof_graph_owe(from->graph, vertex);
+        qof_state_owe(from->graph, vertex);
     return true;
 }
 
 bool qof_graph_load(qof_graph *graph, const qof_vertex *vertices, size_t count, qof_bytes saved) {
-    QOF_ASSERT(count == graph->states.count);
+    QOF_ASSERT(graph->phase == QOF_GRAPH_IDLE && count == graph->states.count);
     loader from = {.graph = graph, .vertices = vertices, .count = count, .reader = {.rest = saved}};
     if (qof_read_varint(&from.reader) != FORMAT)
         return false;

@@ -61,7 +61,7 @@ void qof_scores_clear(qof_scores *scores) {
 
 static void add_group(qof_scores *scores, const qof_lists *lists) {
     for (size_t field = 0; field < group_size(lists); field++) {
-        QOF_MAKE_ROOM(scores->quads);
+        QOF_RESERVE_ONE(scores->quads);
         scores->quads.items[scores->quads.count++] = all(unused(field));
     }
 }
@@ -123,6 +123,7 @@ static void remove_at(qof_scores *scores, const qof_lists *lists, size_t at) {
 }
 
 void qof_scores_take(qof_scores *scores, const qof_lists *lists, qof_score taken, qof_vertices *passed_over) {
+    QOF_ASSERT(taken.at < scores->count);
     remove_at(scores, lists, taken.at);
     qof_quad places[QOF_MAX_MEMBERS], veto = all((int32_t)lists->veto);
     find_places(lists, taken.vertex, places);

@@ -22,11 +22,14 @@ typedef struct qof_score {
     size_t at; /* holds until the next change */
 } qof_score;
 
+/* Removes every vertex, and keeps the memory. The owner frees `quads.items`. */
 void qof_scores_clear(qof_scores *scores);
+/* Adds a vertex, counts its predecessors, and counts it for its successors. */
 void qof_scores_add(qof_scores *scores, const qof_lists *lists, qof_vertex vertex);
-/* The fewest predecessors, and among equals the lowest vertex. There must be one. */
+/* The vertex with the fewest predecessors, and among equals the lowest. There must be one. */
 qof_score qof_scores_best(const qof_scores *scores, const qof_lists *lists);
-/* Appends to `passed_over` each predecessor of the vertex, unless an earlier call has. */
+/* Removes the vertex that qof_scores_best has just returned. Appends each of its predecessors to
+ * `passed_over`, unless an earlier call has. */
 void qof_scores_take(qof_scores *scores, const qof_lists *lists, qof_score taken, qof_vertices *passed_over);
 
 #endif

@@ -1,11 +1,12 @@
-/* What the graph's files share.
+/* The graph's private state. Each file uses only those above it:
  *
- *   graph.c             the vertices, when they become stable, and the round
- *   graph_lists.c       the lists, edges, and the window that spares most comparisons
- *   graph_components.c  which component comes next
- *   graph_cycle.c       the order inside a component
- *   graph_scores.c      the counts of predecessors that decide it
- *   graph_save.c        saving and loading */
+ *   lists.c       the lists, the edges, and the front that avoids most comparisons
+ *   scores.c      the counts of predecessors inside a cycle
+ *   state.c       the order in which vertices became stable, and which are owed
+ *   components.c  which component comes next
+ *   cycle.c       the order inside a component
+ *   graph.c       the vertices, and the round
+ *   save.c        saving and loading */
 #ifndef QOF_ORDER_STATE_H
 #define QOF_ORDER_STATE_H
 
@@ -17,18 +18,19 @@ typedef struct qof_vertex_state {
     qof_vertex earlier, later; /* its neighbours in that order */
     qof_vertex sibling;        /* the next vertex of its component */
     uint8_t support;           /* how many lists hold it within the cut */
-    bool owed;
-    bool blocked; /* known once its component is */
+    bool owed;                 /* a successor was delivered before it, so the current set cannot end yet */
+    bool blocked;              /* an unstable vertex has an edge to it; valid once its component is found */
 } qof_vertex_state;
 
 typedef struct qof_component {
     qof_vertex first;  /* follow `sibling` from here */
-    qof_vertex eldest; /* the one that became stable first */
-    size_t waits;      /* how many undelivered components have an edge to it */
+    qof_vertex oldest; /* the one that became stable first */
+    uint32_t size;
+    size_t waits; /* how many undelivered components have an edge to it */
 } qof_component;
 
 /* The components found in this round and not yet delivered. With each come all that have a path to it. Their
- * vertices are hidden from the window. */
+ * vertices are hidden from the front. */
 typedef struct qof_components {
     struct {
         qof_component *items;
@@ -41,7 +43,18 @@ typedef struct qof_components {
         size_t count, capacity;
     } path;
     qof_vertices stack;
-    size_t work; /* spent on the window since it was last rewound */
+    size_t work; /* spent on the front since it was last rewound */
+
+    /* A component that joins or leaves `found` is compared with each of the others. A step may stop midway.
+     */
+    enum {
+        QOF_COMPONENT_NONE,
+        QOF_COMPONENT_JOINING,
+        QOF_COMPONENT_LEAVING,
+    } change;
+    qof_component changing;
+    size_t compared;      /* with how many of `found` */
+    qof_vertex resume_at; /* where an interrupted comparison goes on; else QOF_NO_VERTEX */
 } qof_components;
 
 /* One component being delivered. Its vertices are numbered from 0 in the order of becoming stable, in lists
@@ -52,13 +65,14 @@ typedef struct qof_cycle {
         struct qof_cycle_vertex {
             uint64_t rank;
             qof_vertex vertex; /* in the graph */
-            bool surrounded;
+            bool dominant;     /* it has an edge to every vertex outside the front */
         } * items;
         size_t count, capacity;
     } vertices;
-    qof_scores scores; /* of the window, but for its newest vertices */
+    qof_scores scores; /* of the front, but for its newest vertices */
     qof_vertices passed_over;
-    size_t surrounded; /* how many undelivered vertices have an edge to all outside the window */
+    size_t dominant; /* how many undelivered vertices are dominant */
+    size_t left;     /* how many are undelivered; 0 while no cycle is being delivered */
 } qof_cycle;
 
 struct qof_graph {
@@ -69,35 +83,37 @@ struct qof_graph {
         size_t count, capacity;
     } states;
     qof_vertices unused;
-    qof_vertex eldest, youngest; /* the ends of the chain of stable vertices */
+    qof_vertex oldest, newest; /* the ends of the linked list of stable vertices */
     uint64_t last_rank;
-    uint64_t set;
-    size_t owed;
-    uint64_t work; /* in this round */
+    uint64_t set; /* of the next delivery */
+    size_t owed;  /* how many undelivered vertices are */
+    enum {
+        QOF_GRAPH_IDLE, /* between rounds */
+        QOF_GRAPH_READING,
+        QOF_GRAPH_DELIVERING,
+    } phase;
+    uint64_t work;          /* of this round; a cycle's is counted only as it is delivered */
+    uint64_t budget, spent; /* of this step; all is counted as it is done */
     qof_components components;
     qof_cycle cycle;
 };
 
+/* The pointer is valid until the next vertex is added. */
 static inline qof_vertex_state *qof_state_of(const qof_graph *graph, qof_vertex vertex) {
     return &graph->states.items[vertex];
 }
 
-/* Puts a vertex at the end of the chain of stable ones. */
-void qof_graph_stabilize(qof_graph *graph, qof_vertex vertex);
-void qof_graph_owe(qof_graph *graph, qof_vertex vertex);
+/* Whether the step must stop. On resuming, nothing may be spent before the place where it stopped is reached
+ * again, or a small budget would never get past that place. */
+static inline bool qof_budget_is_spent(const qof_graph *graph) {
+    return graph->spent >= graph->budget;
+}
 
-/* Takes out the next component in topological order, and returns its first vertex; QOF_NO_VERTEX if it is
- * plain that nothing more can come out. The component before must have been delivered. */
-qof_vertex qof_components_next(qof_graph *graph);
-/* Ends the round: what was found may not hold at the next cut. */
-void qof_components_drop(qof_graph *graph);
-
-void qof_cycle_begin(qof_graph *graph, qof_vertex first);
-/* The vertex with the fewest undelivered predecessors, by the cycle's own number. One must be left. */
-qof_score qof_cycle_choose(qof_cycle *cycle);
-/* Takes out the chosen vertex. Its predecessors are now owed. */
-void qof_cycle_take(qof_graph *graph, qof_score chosen);
-/* Gives what is left back to the graph's window. */
-void qof_cycle_abandon(qof_graph *graph);
+/* Gives an unstable vertex the next rank, and makes it the newest stable one. */
+void qof_state_stabilize(qof_graph *graph, qof_vertex vertex);
+/* Marks a stable vertex as owed, if it is not already. */
+void qof_state_owe(qof_graph *graph, qof_vertex vertex);
+/* Takes a delivered vertex out of the stable ones, and ends the set if nothing is owed any more. */
+void qof_state_retire(qof_graph *graph, qof_vertex vertex);
 
 #endif

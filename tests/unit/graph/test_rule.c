@@ -162,6 +162,44 @@ static void a_save_and_load_changes_nothing(void **state) {
     }
 }
 
+/* One run takes whole rounds, and the other takes steps of at most `most`. Returns how often it stopped. */
+static unsigned compare_with_steps(const trace_case *trace, unsigned seed, unsigned most) {
+    run *whole = start(trace), *stepped = start(trace);
+    qof_buf saved[2] = {0};
+    uint64_t rng = seed;
+    unsigned stops = 0;
+    for (; whole->round < trace->rounds; whole->round++, stepped->round++) {
+        list_cut(whole);
+        list_cut(stepped);
+        uint64_t work = qof_graph_round(whole->graph, record, whole);
+        qof_graph_progress step;
+        while (
+            !(step = qof_graph_step(stepped->graph, 1 + case_random(&rng, most), record, stepped)).finished)
+            stops++;
+        save(whole, &saved[0]);
+        save(stepped, &saved[1]);
+        if (step.work != work || !qof_bytes_equal(qof_buf_bytes(&saved[0]), qof_buf_bytes(&saved[1])))
+            fail_msg("seed %u: the work or the saved bytes differ in round %u", seed, whole->round);
+    }
+    expect_order(&stepped->order, &whole->order, seed);
+    finish(whole);
+    finish(stepped);
+    qof_buf_free(&saved[0]);
+    qof_buf_free(&saved[1]);
+    return stops;
+}
+
+/* A budget of 1 stops at every place where a step can. */
+static void a_budget_changes_nothing(void **state) {
+    unsigned stops = 0;
+    for (unsigned seed = 0; seed < seeds(); seed++) {
+        case_generate(*state, seed);
+        stops += compare_with_steps(*state, seed, 1);
+        compare_with_steps(*state, seed, 8U << seed % 10);
+    }
+    assert_true(stops > 100 * seeds());
+}
+
 static unsigned lists_in_the_end(const trace_case *trace, unsigned tx) {
     unsigned lists = 0;
     for (unsigned member = 0; member < trace->n; member++) {
@@ -267,6 +305,7 @@ int main(void) {
         cmocka_unit_test(stable_means_veto_plus_f_lists),
         cmocka_unit_test_prestate(the_order_is_the_one_defined, trace),
         cmocka_unit_test_prestate(a_save_and_load_changes_nothing, trace),
+        cmocka_unit_test_prestate(a_budget_changes_nothing, trace),
         cmocka_unit_test_prestate(forgetting_junk_changes_nothing, trace),
         cmocka_unit_test_prestate(damaged_bytes_are_refused_or_harmless, trace),
     };
