@@ -14,12 +14,12 @@ from pathlib import Path
 from localnet import install
 from localnet.common import ROOT, Failure, run, say
 
-SUITES = ("chain", "fairness", "attack", "paper", "endurance")
+SUITES = ("chain", "sdk", "fairness", "attack", "paper", "endurance")
 
 
 def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
-    parser.add_argument("suite", nargs="?", choices=SUITES, help="default: all of them")
+    parser.add_argument("suite", nargs="?", choices=SUITES, help="default: all of them; chain includes sdk")
     parser.add_argument("--quick", action="store_true", help="fewer and shorter cases, once: under 5 minutes")
     parser.add_argument("--out", type=Path, default=ROOT / "results", metavar="D", help="default: results/")
     parser.add_argument(
@@ -45,9 +45,11 @@ def _commit() -> str:
 def main() -> None:
     args = _parse()
     _enter_environment()
-    from . import attack, chain, endurance, fairness, paper, report, results, rig, targets
+    from . import attack, chain, endurance, fairness, paper, report, results, rig, sdk, targets
 
-    suites = {each.__name__.split(".")[-1]: each.run for each in (chain, fairness, attack, paper, endurance)}
+    modules = (chain, sdk, fairness, attack, paper, endurance)
+    suites = {each.__name__.split(".")[-1]: each.run for each in modules}
+    chosen = {None: SUITES, "chain": ("chain", "sdk")}.get(args.suite, (args.suite,))
     install.packages(install.BUILD_PACKAGES)
     install.build(ROOT / "build", "QOF_BENCH=ON", targets=["bench"])
     saved = args.out / "results.json"
@@ -60,7 +62,7 @@ def main() -> None:
     # Beside the results, and not in /tmp, which may be memory: the disk is part of what is measured.
     with tempfile.TemporaryDirectory(dir=args.out, prefix="networks-") as scratch:
         bench = rig.Rig(ROOT / "build", Path(scratch), args.quick, args.repeats or (1 if args.quick else 3))
-        for name in [args.suite] if args.suite else SUITES:
+        for name in chosen:
             say(f"Suite {name}")
             started, bench.suite, bench.rows = time.monotonic(), name, []
             suites[name](bench)

@@ -31,6 +31,8 @@ ABOUT = {
     "chain": "Four validators, 256-byte transactions by RPC, and the same CometBFT settings on both "
     "sides. The last point of each line is at saturation, where latency is the length of the "
     "queue.",
+    "sdk": "The stock Cosmos SDK chain on four validators, with localnet's settings. Six accounts each "
+    "stream transfers by RPC, all at once.",
     "paper": "The stand-alone service against plain HotStuff on the same consensus code, links and "
     "store. All members share this machine.",
     "endurance": "The stand-alone service at its default limits: idle, with a member down or flooding, "
@@ -119,7 +121,9 @@ def write(results: Results, directory: Path) -> None:
         parts += [
             f"<h2>{suite}</h2><p>{html.escape(ABOUT[suite])}",
             f"<small>({html.escape(results.runs[suite])})</small></p>",
-            _picture(plots.OF_SUITE[suite](results), directory / f"{suite}.png"),
+            _picture(plots.OF_SUITE[suite](results), directory / f"{suite}.png")
+            if suite in plots.OF_SUITE
+            else "",
             _beside_the_paper(results) if suite == "paper" else "",
             _all_figures(results, suite),
         ]

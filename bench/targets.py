@@ -65,6 +65,9 @@ def _chain(results: Results) -> Iterator[Aim]:
         yield f"chain throughput against default, gossip {gossip}", "%", share, AT_LEAST, 95
     times = _ratios(_chain_top(results, "fair", "off"), _chain_top(results, "default", "on"))
     yield "chain throughput, fair with gossip off against default with it on", "×", times, AT_LEAST, 1.8
+    fair, default = (results.values("sdk", "tx_per_s", order=order) for order in ("fair", "default"))
+    share = _ratios(fair, default, 100)
+    yield "SDK chain throughput against default, six accounts", "%", share, AT_LEAST, 80
 
     def latency(order: str, gossip: str) -> list[float]:
         return results.values("chain", "p50_ms", order=order, gossip=gossip, offered=chain.LOW_RATE)

@@ -51,6 +51,7 @@ class Code(IntEnum):
     UNFAIR_BLOCK = 107
     POOL_FULL = 32001
     BACKLOG = 32002
+    NOT_READY = 32003
 
 
 class Message(dict):
