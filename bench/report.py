@@ -27,7 +27,7 @@ ABOUT = {
     "attack": "One validator of four sandwiches swaps. It rewrites its proposals, lies in its list, and"
     " sends its own swaps to every member the moment it sees a victim. Links have 5 ms of "
     "delay; its faster ones have 1 ms. No ordering rule helps a victim who sends only to the "
-    "attacker, nor against one with faster links who plants transactions all the time.",
+    "attacker, nor against one with faster links or a place beside the victim's node.",
     "chain": "Four validators, 256-byte transactions by RPC, and the same CometBFT settings on both "
     "sides. The last point of each line is at saturation, where latency is the length of the "
     "queue.",
