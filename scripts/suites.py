@@ -96,7 +96,7 @@ def main() -> None:
     parser.add_argument(
         "--all",
         action="store_true",
-        help="add simulator seeds, fuzzing, the Cosmos SDK, every CometBFT version and long crash runs",
+        help="add simulator seeds, fuzzing, the Cosmos SDK, every CometBFT version, upgrades and crash runs",
     )
     parser.add_argument("pytest", nargs="*", metavar="ARG", help="after --: run only pytest, with these")
     args = parser.parse_args()

@@ -10,7 +10,8 @@
 #include "qof/home/toml.h"
 #include "qof/os/files.h"
 
-#define ROOMY_MEMPOOL 20000
+/* CometBFT's default of 5,000 fills within a block or two at thousands of transactions a second. */
+#define ADVISED_MEMPOOL_SIZE 20000
 
 typedef struct file {
     doctor *doctor;
@@ -23,8 +24,9 @@ static const char *text_of(const file *f, const char *key, const char *fallback)
     return text ? text : fallback;
 }
 
-/* Says what is wrong with a key, and where it is. */
-static void flag(const file *f, doctor_grade grade, const char *key, const char *harm, const char *remedy) {
+/* Reports a key with its line and value, or as left at its default, and then the remedy. */
+static void report_key(const file *f, doctor_grade grade, const char *key, const char *harm,
+                       const char *remedy) {
     qof_toml_value value = qof_toml_get(f->toml, key);
     if (value.text)
         doctor_say(f->doctor, grade, "%s:%d: %s = %.100s: %s", f->path, value.line, key, value.text, harm);
@@ -33,7 +35,7 @@ static void flag(const file *f, doctor_grade grade, const char *key, const char 
     doctor_mend("%s", remedy);
 }
 
-/* Both programs also take these in quotes, and 0 or 1 for a boolean. */
+/* CometBFT and the SDK also accept a boolean in quotes, or as t, f, 1 or 0, so the same are accepted here. */
 static bool is_on(const file *f, const char *key, bool fallback) {
     static const char *const words[] = {"false", "true", "f", "t", "0", "1"};
     const char *text = text_of(f, key, fallback ? "true" : "false");
@@ -41,7 +43,7 @@ static bool is_on(const file *f, const char *key, bool fallback) {
         if (strcasecmp(text, words[i]) == 0)
             return i % 2 == 1;
     }
-    flag(f, DOCTOR_FAIL, key, "this is neither true nor false", "write true or false");
+    report_key(f, DOCTOR_FAIL, key, "this is neither true nor false", "write true or false");
     return fallback;
 }
 
@@ -58,11 +60,12 @@ static int64_t number_of(const file *f, const char *key, int64_t fallback) {
     double value = strtod(digits, &end);
     if (digits[0] && !*end && value > -1e18 && value < 1e18)
         return (int64_t)value;
-    flag(f, DOCTOR_FAIL, key, "this is not a number", "write digits alone");
+    report_key(f, DOCTOR_FAIL, key, "this is not a number", "write digits alone");
     return fallback;
 }
 
-/* A name that is not this machine's may still lead here, so only what is sure to miss is a failure. */
+/* False only if connecting to `target` cannot reach `listener`. A host name is not resolved, so any name may
+ * lead to a listener that is open to the network. */
 static bool may_reach(const qof_endpoint *target, const qof_endpoint *listener) {
     if (target->port != listener->port || strcmp(target->path, listener->path) != 0)
         return false;
@@ -80,45 +83,47 @@ static void check_connection(const file *f) {
                !may_reach(&target, &listener)) {
         target = qof_endpoint_from_here(&listener);
         char *remedy = qof_format("set proxy_app = \"%s\"", qof_endpoint_print(&target).text);
-        flag(f, DOCTOR_FAIL, "proxy_app", "CometBFT would not go through qofd", remedy);
+        report_key(f, DOCTOR_FAIL, "proxy_app", "CometBFT would not go through qofd", remedy);
         free(remedy);
     }
     if (strcmp(text_of(f, "abci", "socket"), "socket") != 0)
-        flag(f, DOCTOR_FAIL, "abci", "qofd speaks ABCI only over a socket", "set abci = \"socket\"");
+        report_key(f, DOCTOR_FAIL, "abci", "qofd speaks ABCI only over a socket", "set abci = \"socket\"");
     const char *version = text_of(f, "version", "");
     if (strncmp(version, "0.3", 3) == 0 && version[3] < '8')
-        flag(f, DOCTOR_WARN, "version", "this release has no ABCI 2.0", "run CometBFT 0.38, 0.40 or 1.0");
+        report_key(f, DOCTOR_WARN, "version", "this release has no ABCI 2.0",
+                   "run CometBFT 0.38, 0.40 or 1.0");
 }
 
 static void check_empty_blocks(const file *f, bool gossip) {
     const char *interval = text_of(f, "consensus.create_empty_blocks_interval", "0s");
     bool timed = strpbrk(interval, "123456789") != NULL;
     if (timed)
-        flag(f, DOCTOR_WARN, "consensus.create_empty_blocks_interval",
-             "a transaction that is not in the proposer's mempool waits this long for a block",
-             "set create_empty_blocks = true and create_empty_blocks_interval = \"0s\"");
+        report_key(f, DOCTOR_WARN, "consensus.create_empty_blocks_interval",
+                   "a transaction that is not in the proposer's mempool waits this long for a block",
+                   "set create_empty_blocks = true and create_empty_blocks_interval = \"0s\"");
     else if (!is_on(f, "consensus.create_empty_blocks", true))
-        flag(f, gossip ? DOCTOR_WARN : DOCTOR_FAIL, "consensus.create_empty_blocks",
-             gossip ? "a transaction sent straight to qofd triggers no block"
-                    : "with no gossip, ordered transactions trigger no block",
-             gossip ? "set create_empty_blocks = true, unless every client uses CometBFT's RPC"
-                    : "set create_empty_blocks = true, or mempool.broadcast = true");
+        report_key(f, gossip ? DOCTOR_WARN : DOCTOR_FAIL, "consensus.create_empty_blocks",
+                   gossip ? "a transaction sent straight to qofd triggers no block"
+                          : "with no gossip, ordered transactions trigger no block",
+                   gossip ? "set create_empty_blocks = true, unless every client uses CometBFT's RPC"
+                          : "set create_empty_blocks = true, or mempool.broadcast = true");
 }
 
 static void check_flood_mempool(const file *f, bool gossip) {
     if (!is_on(f, "mempool.recheck", true))
-        flag(f, DOCTOR_FAIL, "mempool.recheck",
-             "transactions that the committee drops stay until the mempool is full", "set recheck = true");
+        report_key(f, DOCTOR_FAIL, "mempool.recheck",
+                   "transactions that the committee drops stay until the mempool is full",
+                   "set recheck = true");
     if (is_on(f, "mempool.keep-invalid-txs-in-cache", false))
-        flag(f, DOCTOR_WARN, "mempool.keep-invalid-txs-in-cache",
-             "a transaction that was refused as busy, or that failed, cannot be sent again",
-             "set keep-invalid-txs-in-cache = false");
-    if (number_of(f, "mempool.size", 5000) < ROOMY_MEMPOOL)
-        flag(f, DOCTOR_NOTE, "mempool.size", "a full mempool refuses a transaction before qofd sees it",
-             "for thousands of transactions a second, set size = 20000");
+        report_key(f, DOCTOR_WARN, "mempool.keep-invalid-txs-in-cache",
+                   "a transaction that was refused as busy, or that failed, cannot be sent again",
+                   "set keep-invalid-txs-in-cache = false");
+    if (number_of(f, "mempool.size", 5000) < ADVISED_MEMPOOL_SIZE)
+        report_key(f, DOCTOR_NOTE, "mempool.size", "a full mempool refuses a transaction before qofd sees it",
+                   "for thousands of transactions a second, set size = 20000");
     if (gossip)
-        flag(f, DOCTOR_NOTE, "mempool.broadcast", "gossip repeats the work of qofd's own relay",
-             "once every node runs qofd, broadcast = false saves CPU");
+        report_key(f, DOCTOR_NOTE, "mempool.broadcast", "gossip repeats the work of qofd's own relay",
+                   "once every node runs qofd, broadcast = false saves CPU");
 }
 
 /* JSON-RPC carries a transaction in base64. */
@@ -127,10 +132,10 @@ static void check_sizes(const file *f) {
     char *harm =
         qof_format("RPC cannot carry the committee's largest transaction, of %" PRId64 " bytes", largest);
     if (number_of(f, "mempool.max_tx_bytes", 1048576) < largest)
-        flag(f, DOCTOR_NOTE, "mempool.max_tx_bytes", harm, "raise it, if clients send any so large");
+        report_key(f, DOCTOR_NOTE, "mempool.max_tx_bytes", harm, "raise it, if clients send any so large");
     if (number_of(f, "rpc.max_body_bytes", 1000000) / 4 * 3 < largest)
-        flag(f, DOCTOR_NOTE, "rpc.max_body_bytes", harm,
-             "raise it by a third above that, if clients send any so large");
+        report_key(f, DOCTOR_NOTE, "rpc.max_body_bytes", harm,
+                   "raise it by a third above that, if clients send any so large");
     free(harm);
 }
 
@@ -143,8 +148,8 @@ static void check_config(const file *f) {
     bool gossip = is_on(f, "mempool.broadcast", true) && !nop;
     check_empty_blocks(f, gossip);
     if (nop)
-        flag(f, DOCTOR_WARN, "mempool.type", "CometBFT's RPC refuses every transaction",
-             "set type = \"flood\", unless every client sends straight to qofd");
+        report_key(f, DOCTOR_WARN, "mempool.type", "CometBFT's RPC refuses every transaction",
+                   "set type = \"flood\", unless every client sends straight to qofd");
     else if (strcmp(type, "app") != 0)
         check_flood_mempool(f, gossip);
     check_sizes(f);
@@ -152,13 +157,15 @@ static void check_config(const file *f) {
 
 static void check_app(const file *f) {
     if (number_of(f, "mempool.max-txs", -1) >= 0)
-        flag(f, DOCTOR_FAIL, "mempool.max-txs",
-             "with its own mempool, the app rejects a block for one wrong sequence", "set max-txs = -1");
+        report_key(f, DOCTOR_FAIL, "mempool.max-txs",
+                   "with its own mempool, the app rejects a block for one wrong sequence",
+                   "set max-txs = -1");
     if (!is_on(f, "grpc.enable", true))
-        flag(f, DOCTOR_WARN, "grpc.enable", "without CometBFT built in, the app then fails `--gas auto`",
-             "set enable = true");
+        report_key(f, DOCTOR_WARN, "grpc.enable",
+                   "without CometBFT built in, the app then fails `--gas auto`", "set enable = true");
 }
 
+/* Returns whether the file could be parsed. The caller frees f->toml. */
 static bool open_and_check(file *f, void (*check)(const file *f)) {
     qof_buf text = {0};
     qof_error error;
@@ -178,7 +185,7 @@ static bool open_and_check(file *f, void (*check)(const file *f)) {
     return f->toml != NULL;
 }
 
-/* Takes the home, its config folder, or the file. */
+/* Takes the home, its config folder, or the file. The caller frees the result. */
 static char *find_config(const char *path) {
     struct stat status;
     if (stat(path, &status) != 0 || !S_ISDIR(status.st_mode))

@@ -37,7 +37,7 @@ static void check_status(doctor *d, const json_t *status) {
         doctor_say(d, DOCTOR_OK, "the daemon runs, and is healthy");
     } else {
         doctor_say(d, DOCTOR_FAIL, "the daemon runs, but is not healthy: %s", text_in(status, "trouble"));
-        doctor_mend("see the findings below, and the daemon's log");
+        doctor_mend("see the findings below, and the daemon's diagnostics");
     }
     const json_t *members = json_object_get(status, "members");
     for (size_t i = 0; i < json_array_size(members); i++) {
@@ -56,7 +56,7 @@ static void ask_daemon(doctor *d) {
         doctor_say(d, DOCTOR_NOTE, "the daemon runs, but with http = none its health cannot be asked");
         return;
     }
-    cmd_http *http = cmd_http_open(d->settings.http, DOCTOR_PATIENCE, &error);
+    cmd_http *http = cmd_http_open(d->settings.http, DOCTOR_TIMEOUT, &error);
     json_t *status = http ? cmd_http_json(http, "/v1/status", NULL, NULL, &error) : NULL;
     if (status) {
         check_status(d, status);

@@ -10,6 +10,11 @@
 
 #include "qof/proof/committee_file.h"
 
+bool doctor_endpoint(const char *setting, qof_endpoint *endpoint) {
+    qof_error none;
+    return qof_endpoint_parse(endpoint, setting, &none);
+}
+
 static bool read_files(doctor *d) {
     qof_error error;
     const qof_committee *c = &d->committee;
@@ -87,6 +92,7 @@ static void check_modes(doctor *d) {
     }
 }
 
+/* What the store occupies on disk, which counts towards the retention. */
 static uint64_t store_bytes(const doctor *d) {
     struct stat status;
     char *path = qof_format("%s/data.mdb", d->home.log);
@@ -116,10 +122,11 @@ static void check_store(doctor *d) {
     }
     doctor_say(d, DOCTOR_WARN, "the disk has %" PRIu64 " MiB free, and the store may grow to %" PRIu64 " MiB",
                free_bytes / QOF_MIB, retention / QOF_MIB);
-    doctor_mend("make room, or lower retention_bytes: a full disk stops the daemon");
+    doctor_mend("free some space, or lower retention_bytes: a full disk stops the daemon");
 }
 
-/* A tunnel or a port forward makes either of these right, so neither is a failure. */
+/* Compares a listener with the address that the committee file gives for it. A tunnel or a port forward can
+ * make a mismatch work, so it is only a warning. */
 static void check_advertised(doctor *d, const char *setting, const char *listener, const char *advertised) {
     qof_endpoint here;
     qof_endpoint there;
@@ -138,6 +145,7 @@ static void check_advertised(doctor *d, const char *setting, const char *listene
     }
 }
 
+/* Whether two listeners would claim the same port or socket path. */
 static bool overlap(const char *first, const char *second) {
     qof_endpoint a;
     qof_endpoint b;
@@ -177,6 +185,7 @@ bool doctor_check_home(doctor *d) {
         check_key(d);
         check_store(d);
     } else {
+        /* Only a member opens these two listeners, so no later check may look at them. */
         d->settings.p2p[0] = d->settings.stream[0] = 0;
     }
     check_modes(d);

@@ -9,31 +9,34 @@
 
 /* One address of one member. */
 typedef struct probe {
-    struct survey *survey;
+    struct probe_set *set;
     qof_dial *dial;
     bool waiting;
     char trouble[sizeof(qof_error)]; /* empty if all is well */
 } probe;
 
-typedef struct survey {
+/* The probes of all members, which run at once on one event loop. */
+typedef struct probe_set {
     struct ev_loop *loop;
     unsigned waiting;
     probe p2p[QOF_MAX_MEMBERS];
     probe stream[QOF_MAX_MEMBERS];
-} survey;
+} probe_set;
 
-static void begin(survey *s, probe *p) {
-    *p = (probe){.survey = s, .waiting = true, .trouble = "no answer in time"};
+static void begin(probe_set *s, probe *p) {
+    *p = (probe){.set = s, .waiting = true, .trouble = "no answer in time"};
     s->waiting++;
 }
 
+/* Only the first result counts: the client goes on reconnecting, and reports each attempt. */
 static void finish(probe *p, const char *trouble) {
     if (!p->waiting)
         return;
+    QOF_ASSERT(p->set->waiting > 0);
     p->waiting = false;
     snprintf(p->trouble, sizeof p->trouble, "%s", trouble ? trouble : "");
-    if (--p->survey->waiting == 0)
-        ev_break(p->survey->loop, EVBREAK_ALL);
+    if (--p->set->waiting == 0)
+        ev_break(p->set->loop, EVBREAK_ALL);
 }
 
 static void on_dialed(void *context, int fd, const qof_error *error) {
@@ -45,7 +48,7 @@ static void on_dialed(void *context, int fd, const qof_error *error) {
 }
 
 static void on_link(void *context, unsigned member, const char *trouble) {
-    survey *s = context;
+    probe_set *s = context;
     finish(&s->stream[member], trouble);
 }
 
@@ -56,15 +59,15 @@ static void on_deadline(struct ev_loop *loop, ev_timer *timer, int events) {
 }
 
 /* The p2p port only has to accept: a handshake with this member's key would displace the daemon's own link.
- * The stream's greeting needs no key, and tells whether the member has the same committee. */
-static void run_survey(const doctor *d, qof_members peers, survey *s) {
+ * The stream's hello needs no key, and tells whether the member has the same committee. */
+static void run_probes(const doctor *d, qof_members peers, probe_set *s) {
     qof_client_config config = {
         .loop = s->loop, .committee = &d->committee, .handlers = {.context = s, .link = on_link}};
     QOF_EACH_MEMBER (i, peers) {
         if (!d->settings.follower) {
             begin(s, &s->p2p[i]);
             s->p2p[i].dial =
-                qof_dial_start(s->loop, d->committee.members[i].p2p, DOCTOR_PATIENCE, on_dialed, &s->p2p[i]);
+                qof_dial_start(s->loop, d->committee.members[i].p2p, DOCTOR_TIMEOUT, on_dialed, &s->p2p[i]);
         }
         if (d->committee.members[i].stream[0]) {
             begin(s, &s->stream[i]);
@@ -73,7 +76,7 @@ static void run_survey(const doctor *d, qof_members peers, survey *s) {
     }
     qof_client *client = config.members ? qof_client_open(&config) : NULL;
     ev_timer deadline;
-    ev_timer_init(&deadline, on_deadline, qof_seconds(2 * DOCTOR_PATIENCE), 0);
+    ev_timer_init(&deadline, on_deadline, qof_seconds(2 * DOCTOR_TIMEOUT), 0);
     ev_timer_start(s->loop, &deadline);
     if (s->waiting > 0)
         ev_run(s->loop, 0);
@@ -84,8 +87,8 @@ static void run_survey(const doctor *d, qof_members peers, survey *s) {
         qof_dial_cancel(s->p2p[i].dial);
 }
 
-/* Returns whether the member is of use to this daemon. */
-static bool report_member(doctor *d, const survey *s, unsigned i) {
+/* Returns whether the port that this daemon needs answered: the stream for a follower, p2p for a member. */
+static bool report_member(doctor *d, const probe_set *s, unsigned i) {
     const qof_member *member = &d->committee.members[i];
     const char *p2p = s->p2p[i].trouble;
     const char *stream = s->stream[i].trouble;
@@ -105,13 +108,14 @@ static bool report_member(doctor *d, const survey *s, unsigned i) {
 }
 
 void doctor_check_peers(doctor *d) {
+    QOF_ASSERT(d->self || d->settings.follower);
     qof_members peers = qof_everyone(&d->committee) & ~d->self;
     unsigned needed = d->settings.follower ? d->committee.f + 1 : qof_quorum(&d->committee);
     unsigned reached = qof_members_count(d->self);
-    survey *s = QOF_NEW(survey);
+    probe_set *s = QOF_NEW(probe_set);
     s->loop = ev_loop_new(EVFLAG_AUTO);
     QOF_ASSERT(s->loop);
-    run_survey(d, peers, s);
+    run_probes(d, peers, s);
     QOF_EACH_MEMBER (i, peers)
         reached += report_member(d, s, i);
     ev_loop_destroy(s->loop);

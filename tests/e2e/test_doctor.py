@@ -110,6 +110,21 @@ def test_the_traps_in_app_toml_are_found(site):
     assert "enable = true" in grpc
 
 
+@pytest.mark.parametrize("abci", ["127.0.0.1:26658", "none"])
+def test_version_1_gets_a_note_on_what_it_leaves_open(qofd, tmp_path, abci):
+    reports = {}
+    for version in (1, 2):
+        qofd("init", "--home", tmp_path / str(version), "--version", version, "--abci", abci)
+        result = qofd("doctor", "--home", tmp_path / str(version), "--offline")
+        assert not troubles(result)
+        reports[version] = result.stdout
+    for words in ["logged twice", "under a flood", "bytes were lost", "new committee", "docs/upgrading.md"]:
+        assert words in reports[1]
+        assert words not in reports[2]
+    assert ("go bad while they wait" in reports[1]) == ("state sync" in reports[1]) == (abci != "none")
+    assert ("a ledger chain cannot follow" in reports[1]) == (abci == "none")
+
+
 def test_a_ledger_chain_is_not_held_to_the_rules_of_a_fair_one(site, qofd, tmp_path):
     qofd("init", "--home", tmp_path / "service", "--chain-id", "service", "--stream", "none")
     site.home = tmp_path / "ledger"

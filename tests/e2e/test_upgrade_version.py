@@ -1,11 +1,13 @@
 """Moving from a version 1 committee to a version 2 one, as docs/upgrading.md describes it, and its limits."""
 
 import json
+import re
 import shutil
+import subprocess
 
 import pytest
 
-from support import BlockReader, is_envelope, tx_hash, upgrade, wait_for
+from support import ROOT, BlockReader, is_envelope, tx_hash, upgrade, wait_for
 from support.chain import assert_one_chain, assert_orders, committed, numbered, send_in_order
 from support.committee import assert_agree_on_a_new_transaction
 
@@ -15,7 +17,7 @@ FIRST = {"version": 1}
 
 
 def move_to_version_2(qofd, net, *flags):
-    """The manual's steps for each stopped node: a new home with the same key and settings."""
+    """Runs the manual's own commands for each stopped node: a new home with the same key and settings."""
     entries = upgrade.write_entries(net.committee_file, net.directory)
     qofd(
         "committee",
@@ -27,15 +29,11 @@ def move_to_version_2(qofd, net, *flags):
         net.committee_file,
         *entries,
     )
+    script = re.search(r"```sh\n( +mv home .*?)```", (ROOT / "docs/upgrading.md").read_text(), re.S)[1]
     for node in net.nodes:
-        old = node.home.rename(node.home.with_suffix(".v1"))
-        qofd("init", "--home", node.home)
-        shutil.copy(old / "config.ini", node.home)
-        if node in net.members:
-            shutil.copy(old / "key", node.home)
-        shutil.copy(net.committee_file, node.home)
-        if (old / "data/app").exists():
-            shutil.copytree(old / "data/app", node.home / "data/app")
+        steps = script if node in net.members else script.replace("home.v1/key ", "")
+        text = re.sub(r"(?<!-)\bhome\b", node.name, steps).replace("new.json", "committee.json")
+        subprocess.run(["sh", "-ec", f'qofd() {{ "$0" "$@"; }}\n{text}', qofd], cwd=net.directory, check=True)
 
 
 def test_a_home_cannot_change_its_version(lab, qofd, tmp_path):
