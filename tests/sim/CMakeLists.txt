@@ -3,7 +3,7 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "/main.c$")
 add_library(qof_sim OBJECT ${sources})
 qof_target(qof_sim qof_core)
-target_link_options(qof_sim INTERFACE -Wl,--wrap=qof_bcch_broadcast,--wrap=qof_bcch_amnesia,--wrap=qof_vbc_leader)
+target_link_options(qof_sim INTERFACE -Wl,--wrap=qof_bcch_broadcast,--wrap=qof_bcch_fail_stale_store,--wrap=qof_vbc_leader)
 
 if(NOT QOF_TESTS)
   return()

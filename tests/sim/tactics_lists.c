@@ -49,12 +49,12 @@ static qof_hash *fork_digest(const sim_adversary *adversary, uint64_t sequence) 
 
 static void extend_fork(sim_adversary *adversary, const qof_channel *own, qof_bytes body) {
     uint64_t sequence = own->held + 1;
-    const qof_hash *before = sequence == adversary->fork_from ? qof_chain_digest_at(own, own->held)
+    const qof_hash *before = sequence == adversary->fork_from ? qof_channel_digest_at(own, own->held)
                                                               : fork_digest(adversary, own->held);
     if (!before)
         return;
     qof_hash hash = qof_sha256(qof_from_pb(other_version(adversary->world, body)));
-    qof_hash digest = qof_chain_digest(before, &hash);
+    qof_hash digest = qof_next_digest(before, &hash);
     qof_hash *slot = fork_digest(adversary, sequence);
     *(slot ? slot : (qof_hash *)qof_deque_push(&adversary->fork_digests)) = digest;
 }

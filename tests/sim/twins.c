@@ -59,8 +59,8 @@ static unsigned choose_leader(sim_world *world, uint64_t view) {
 /* The linker routes these calls of the core through here (--wrap). */
 unsigned __real_qof_vbc_leader(const qof_vbc *vbc, uint64_t view);
 unsigned __wrap_qof_vbc_leader(const qof_vbc *vbc, uint64_t view);
-void __real_qof_bcch_amnesia(qof_bcch *bcch);
-void __wrap_qof_bcch_amnesia(qof_bcch *bcch);
+void __real_qof_bcch_fail_stale_store(qof_bcch *bcch);
+void __wrap_qof_bcch_fail_stale_store(qof_bcch *bcch);
 
 /* The first member to ask fixes the leader for all. After the healing, new views follow the real schedule. */
 unsigned __wrap_qof_vbc_leader(const qof_vbc *vbc, uint64_t view) {
@@ -74,8 +74,8 @@ unsigned __wrap_qof_vbc_leader(const qof_vbc *vbc, uint64_t view) {
 }
 
 /* A twin that learns of the other goes on voting, where a correct member would stop. */
-void __wrap_qof_bcch_amnesia(qof_bcch *bcch) {
+void __wrap_qof_bcch_fail_stale_store(qof_bcch *bcch) {
     const sim_process *process = bcch->io->host.network.context;
     if (!(process->world->scenario.twinned & qof_only(process->member)))
-        __real_qof_bcch_amnesia(bcch);
+        __real_qof_bcch_fail_stale_store(bcch);
 }

@@ -1,4 +1,5 @@
 /* Echoes, and the proofs that are made of them. */
+#include "qof/core/bcch/bcch.h"
 #include "qof/core/bcch/state.h"
 
 #include "store.pb-c.h"
@@ -30,7 +31,10 @@ qof_echo *qof_echo_new(const qof_bcch *bcch, const Qof__Echo *message) {
 }
 
 void qof_echo_release(qof_echo *echo) {
-    if (echo && --echo->users == 0)
+    if (!echo)
+        return;
+    QOF_ASSERT(echo->users > 0);
+    if (--echo->users == 0)
         free(echo);
 }
 
@@ -71,18 +75,18 @@ void qof_bcch_on_echo(qof_bcch *bcch, unsigned from, const Qof__Echo *message) {
     for (size_t i = QOF_ECHOES_KEPT - 1; i > 0; i--)
         kept[i] = kept[i - 1];
     kept[0] = echo;
-    bcch->unsettled = qof_everyone(bcch->io->committee);
+    bcch->provable = qof_everyone(bcch->io->committee);
 }
 
-/* The chains are on disk before this leaves, and are cut back only to follow a proof or a new era. So a
- * member that restarts echoes nothing that contradicts an earlier echo. */
+/* The held batches are on disk before this leaves, and are removed only to follow a proof or a rejoin. So
+ * a member that restarts echoes nothing that contradicts an earlier echo. */
 void qof_bcch_send_echo(qof_bcch *bcch) {
     qof_io *io = bcch->io;
     qof_buf tips = {0};
     for (unsigned i = 0; i < io->committee->n; i++) {
         const qof_channel *channel = &bcch->channels[i];
         qof_buf_put_u64(&tips, channel->held);
-        qof_buf_put(&tips, QOF_BYTES_OF(*qof_chain_digest_at(channel, channel->held)));
+        qof_buf_put(&tips, QOF_BYTES_OF(*qof_channel_digest_at(channel, channel->held)));
     }
     qof_hash subject = qof_echo_subject(bcch->rejoins, qof_buf_bytes(&tips));
     qof_signature signature = qof_io_sign(io, QOF_TAG_ECHO, &subject);
@@ -95,7 +99,7 @@ void qof_bcch_send_echo(qof_bcch *bcch) {
     qof_pack(&bcch->echo, &QOF_MESSAGE(ECHO, echo, &echo)->base);
     qof_io_send_durable_bytes(io, qof_everyone(io->committee), QOF_LANE_CONTROL, qof_buf_bytes(&bcch->echo));
     qof_buf_free(&tips);
-    bcch->news = (qof_news){0};
+    bcch->unechoed = (qof_debounce){0};
 }
 
 /* One echo serves the proofs of many channels, so it is stored once. */
@@ -109,6 +113,7 @@ static void pin(qof_bcch *bcch, qof_echo *echo) {
 }
 
 static void unpin(qof_bcch *bcch, qof_echo *echo) {
+    QOF_ASSERT(echo->proofs > 0 && echo->proofs <= echo->users);
     if (--echo->proofs == 0)
         qof_io_erase(bcch->io, QOF_TABLE_ECHOES, echo->key, echo->key + 1);
     qof_echo_release(echo);
@@ -116,7 +121,9 @@ static void unpin(qof_bcch *bcch, qof_echo *echo) {
 
 void qof_bcch_set_proof(qof_bcch *bcch, unsigned member, uint64_t proven, qof_proof *proof) {
     qof_channel *channel = &bcch->channels[member];
+    QOF_ASSERT(proven >= channel->cut.sequence && proven <= qof_channel_top(channel));
     uint64_t keys[QOF_MAX_MEMBERS];
+    /* The new echoes are pinned first, since the old proof may share some of them. */
     for (unsigned i = 0; i < proof->count; i++) {
         pin(bcch, proof->echoes[i]);
         keys[i] = proof->echoes[i]->key;
@@ -137,12 +144,14 @@ void qof_bcch_set_proof(qof_bcch *bcch, unsigned member, uint64_t proven, qof_pr
     qof_io_put_message(bcch->io, QOF_TABLE_PROOFS, member, &stored.base);
 }
 
+/* An echo that vouches for the held batches of a channel up to `sequence`. */
 typedef struct witness {
     uint64_t sequence;
     qof_echo **echo;
 } witness;
 
-/* The signer's echo that goes furthest along our chain, if one goes beyond what is proven. */
+/* The signer's echo that goes furthest along what is held, if one goes beyond what is proven. An echo of
+ * another rejoin count, or with another digest at its tip, vouches for nothing here. */
 static witness best_witness(qof_bcch *bcch, unsigned member, unsigned signer) {
     const qof_channel *channel = &bcch->channels[member];
     witness best = {channel->proven, NULL};
@@ -154,7 +163,7 @@ static witness best_witness(qof_bcch *bcch, unsigned member, unsigned signer) {
         bool better =
             sequence > best.sequence || (best.echo && sequence == best.sequence && (*echo)->checked);
         if (better && sequence <= channel->held &&
-            qof_hash_equal(&digest, qof_chain_digest_at(channel, sequence)))
+            qof_hash_equal(&digest, qof_channel_digest_at(channel, sequence)))
             best = (witness){sequence, echo};
     }
     return best;
@@ -164,7 +173,8 @@ static bool goes_before(const witness *a, const witness *b) {
     return a->sequence > b->sequence || (a->sequence == b->sequence && (*a->echo)->checked);
 }
 
-/* Furthest first, and among equals those that cost no signature check. */
+/* Finds at most one for each signer. They are sorted furthest first, and among equals those come first
+ * that cost no signature check. */
 static unsigned gather_witnesses(qof_bcch *bcch, unsigned member, witness *witnesses) {
     unsigned count = 0;
     for (unsigned signer = 0; signer < bcch->io->committee->n; signer++) {
@@ -189,6 +199,8 @@ static bool witness_holds(qof_bcch *bcch, const witness *found) {
     return false;
 }
 
+/* The n - f furthest echoes prove the lowest of their tips. Any two such sets share a correct member,
+ * which echoes only one version of a channel, so no other batch can be proved at those sequences. */
 static void prove(qof_bcch *bcch, unsigned member) {
     qof_channel *channel = &bcch->channels[member];
     unsigned quorum = qof_quorum(bcch->io->committee);
@@ -208,19 +220,21 @@ static void prove(qof_bcch *bcch, unsigned member) {
     if (proof.count < quorum)
         return;
     for (uint64_t sequence = lowest + 1; sequence <= highest; sequence++)
-        qof_buf_put(&proof.tail, QOF_BYTES_OF(qof_chain_slot(channel, sequence)->hash));
+        qof_buf_put(&proof.tail, QOF_BYTES_OF(qof_channel_slot(channel, sequence)->hash));
     qof_bcch_set_proof(bcch, member, lowest, &proof);
 }
 
+/* A channel with a proof of a later rejoin count waits until this member has applied that rejoin. */
 void qof_bcch_deliver(qof_bcch *bcch) {
-    QOF_EACH_MEMBER (member, bcch->unsettled) {
+    QOF_EACH_MEMBER (member, bcch->provable) {
         const qof_channel *channel = &bcch->channels[member];
         if (channel->held > channel->proven && channel->proof.rejoins <= bcch->rejoins)
             prove(bcch, member);
     }
-    bcch->unsettled = 0;
+    bcch->provable = 0;
 }
 
+/* An echo that an earlier channel's proof has loaded is shared with it. */
 static qof_echo *load_echo(qof_bcch *bcch, unsigned channels_loaded, uint64_t key) {
     for (unsigned i = 0; i < channels_loaded; i++) {
         const qof_proof *proof = &bcch->channels[i].proof;
@@ -242,7 +256,7 @@ static qof_echo *load_echo(qof_bcch *bcch, unsigned channels_loaded, uint64_t ke
 
 static bool load_proof(qof_bcch *bcch, unsigned member, const Qof__StoredProof *stored) {
     qof_channel *channel = &bcch->channels[member];
-    if (stored->sequence < channel->cut.sequence || stored->sequence > qof_chain_top(channel) ||
+    if (stored->sequence < channel->cut.sequence || stored->sequence > qof_channel_top(channel) ||
         stored->n_echoes > bcch->io->committee->n || stored->tail.len % sizeof(qof_hash) ||
         stored->tail.len > (size_t)2 * QOF_MAX_PROOF_HASHES * sizeof(qof_hash))
         return false;
@@ -265,7 +279,7 @@ void qof_bcch_load_proofs(qof_bcch *bcch) {
         const Qof__StoredProof *stored =
             qof_io_get_message(bcch->io, QOF_TABLE_PROOFS, i, &qof__stored_proof__descriptor);
         if ((stored && !load_proof(bcch, i, stored)) ||
-            qof_chain_top(channel) != QOF_MAX(channel->held, channel->proven) ||
+            qof_channel_top(channel) != QOF_MAX(channel->held, channel->proven) ||
             (i == bcch->io->me && channel->proven > channel->held && !bcch->io->rejoining))
             qof_io_damaged(bcch->io, "a channel's proof");
     }

@@ -1,5 +1,6 @@
 /* Fetching batches with their proof. Only a channel's newest proof is kept: with the hashes of the batches in
  * between, it proves every earlier one. */
+#include "qof/core/bcch/bcch.h"
 #include "qof/core/bcch/state.h"
 
 #define MAX_ANSWER_BATCHES 256
@@ -18,13 +19,13 @@ static bool has_gap(const qof_channel *channel) {
  * delivered, all will, so they agree on whether there is work. */
 static qof_members sources(const qof_bcch *bcch, unsigned member, qof_members ahead, qof_time *patience) {
     const qof_channel *channel = &bcch->channels[member];
-    bool room = qof_bcch_has_room(bcch, member);
+    bool can_hold = qof_bcch_can_hold(bcch, member);
     *patience = qof_short_patience(bcch->io);
-    if (channel->wanted > qof_bcch_delivered(bcch, member) || (channel->held < channel->proven && room))
+    if (channel->wanted > qof_bcch_delivered(bcch, member) || (channel->held < channel->proven && can_hold))
         return qof_io_others(bcch->io);
     if (channel->held < channel->proven)
         return 0;
-    if (room && has_gap(channel))
+    if (can_hold && has_gap(channel))
         return qof_only(member) | ahead;
     *patience = bcch->io->limits.view_timeout / 4;
     return ahead;
@@ -43,7 +44,8 @@ void qof_bcch_fetch(qof_bcch *bcch, unsigned member, qof_members ahead) {
     Qof__FetchBatches request = QOF__FETCH_BATCHES__INIT;
     request.channel = member;
     request.held = channel->held;
-    /* What is proven beyond the cut may be of an era that has ended. Then nobody's bodies fit it. */
+    /* The proof is asked for from the cut, since what is proven beyond that may be of an old rejoin count,
+     * which the others' batches need not match. */
     request.proven = channel->cut.sequence;
     request.with_proof =
         channel->held >= channel->proven || channel->wanted > channel->proven || channel->fetch.failures > 0;
@@ -56,7 +58,7 @@ static bool read_hashes(qof_bcch *bcch, unsigned member, uint64_t after, qof_buf
     for (uint64_t sequence = after + 1; sequence <= channel->proven; sequence++) {
         qof_bytes hash;
         if (sequence > channel->cut.sequence)
-            hash = QOF_BYTES_OF(qof_chain_slot(channel, sequence)->hash);
+            hash = QOF_BYTES_OF(qof_channel_slot(channel, sequence)->hash);
         else if (!qof_io_get(bcch->io, QOF_TABLE_BATCH_HASHES, qof_batch_key(member, sequence), &hash) ||
                  hash.len != sizeof(qof_hash))
             return false;
@@ -87,7 +89,8 @@ static Qof__ChannelProof *export_proof(qof_bcch *bcch, unsigned member, uint64_t
     return proof;
 }
 
-/* All that is held goes out: the peer may have a proof that this member lacks. */
+/* Adds the batches after `after`, and returns their size. Unproven ones go too, since the peer may have a
+ * proof that this member lacks. */
 static size_t export_batches(qof_bcch *bcch, unsigned member, uint64_t after, Qof__Batches *answer) {
     const qof_channel *channel = &bcch->channels[member];
     size_t size = 0;
@@ -115,6 +118,7 @@ void qof_bcch_on_fetch(qof_bcch *bcch, unsigned from, const Qof__FetchBatches *r
         qof_io_blame(io, from, QOF_FAULT_MALFORMED, "a request for no one's channel");
         return;
     }
+    /* Until a truncation is durable, the disk still shows the batches that it removed. */
     if (io->rejoining || !qof_io_is_durable(io, bcch->rewritten) || !qof_io_may_answer(io, from))
         return;
     qof_buf hashes = {0};
@@ -131,7 +135,7 @@ void qof_bcch_on_fetch(qof_bcch *bcch, unsigned from, const Qof__FetchBatches *r
     qof_buf_free(&hashes);
 }
 
-/* A proof that is being checked: the hashes that follow our cut, and the echoes. */
+/* A peer's proof that is being checked: the hashes that follow this member's cut, and the echoes. */
 typedef struct offer {
     const qof_hash *hashes;
     uint64_t top;
@@ -139,6 +143,8 @@ typedef struct offer {
     qof_proof proof;
 } offer;
 
+/* The checks that cost no signature: n - f echoes of distinct signers and of one rejoin count, with tips
+ * that the hashes reach. The caller releases the echoes in `read`, also after a failure. */
 static bool read_offer(qof_bcch *bcch, unsigned member, const Qof__ChannelProof *message, offer *read) {
     size_t count = message->hashes.len / sizeof(qof_hash);
     if (message->hashes.len % sizeof(qof_hash) || count > QOF_MAX_PROOF_HASHES ||
@@ -160,23 +166,28 @@ static bool read_offer(qof_bcch *bcch, unsigned member, const Qof__ChannelProof 
         signers |= qof_only(echo->signer);
         read->lowest = QOF_MIN(read->lowest, tip);
     }
-    /* No member makes a longer tail, and with one the proof could become too long to pass on. */
+    /* No correct member makes a longer tail. With one, the proof could become too long for this member to
+     * pass on. */
     return read->top - read->lowest <= QOF_MAX_HELD_BATCHES;
 }
 
-static bool offer_is_news(const qof_bcch *bcch, const qof_channel *channel, const offer *read) {
+/* A proof of an old rejoin count is no longer good beyond the cut. One of a later count replaces what is
+ * here, even if it proves less. */
+static bool offer_proves_more(const qof_bcch *bcch, const qof_channel *channel, const offer *read) {
     if (read->proof.rejoins < QOF_MAX(bcch->rejoins, channel->proof.rejoins) ||
         read->lowest <= channel->cut.sequence)
         return false;
     return read->proof.rejoins > channel->proof.rejoins || read->lowest > channel->proven;
 }
 
+/* Each echo must be signed, and its tip must be the digest that the hashes lead to from this member's cut. */
 static bool offer_holds(qof_bcch *bcch, unsigned member, const offer *read) {
     const qof_channel_cut *cut = &bcch->channels[member].cut;
+    QOF_ASSERT(cut->sequence < read->lowest && read->lowest <= read->top);
     size_t count = read->top - cut->sequence;
     qof_hash *digests = qof_arena_alloc(&bcch->io->arena, count, sizeof *digests);
     for (size_t i = 0; i < count; i++)
-        digests[i] = qof_chain_digest(i ? &digests[i - 1] : &cut->digest, &read->hashes[i]);
+        digests[i] = qof_next_digest(i ? &digests[i - 1] : &cut->digest, &read->hashes[i]);
     for (unsigned i = 0; i < read->proof.count; i++) {
         qof_hash digest;
         uint64_t tip = qof_echo_tip(read->proof.echoes[i], member, &digest);
@@ -187,20 +198,21 @@ static bool offer_holds(qof_bcch *bcch, unsigned member, const offer *read) {
     return true;
 }
 
-/* Makes our chain the proven one. A fork that we echoed can no longer be proved, so leaving it is safe. */
+/* Makes the proven version the one that is held. A fork that this member echoed can no longer be proved,
+ * so it is safe to leave it. */
 static void follow_offer(qof_bcch *bcch, unsigned member, offer *read) {
     qof_channel *channel = &bcch->channels[member];
     uint64_t base = channel->cut.sequence, agreed = base;
-    while (agreed < QOF_MIN(read->lowest, qof_chain_top(channel)) &&
-           qof_hash_equal(&read->hashes[agreed - base], &qof_chain_slot(channel, agreed + 1)->hash))
+    while (agreed < QOF_MIN(read->lowest, qof_channel_top(channel)) &&
+           qof_hash_equal(&read->hashes[agreed - base], &qof_channel_slot(channel, agreed + 1)->hash))
         agreed++;
     if (member == bcch->io->me && !bcch->io->rejoining && agreed < read->lowest) {
-        qof_bcch_amnesia(bcch);
+        qof_bcch_fail_stale_store(bcch);
         return;
     }
-    qof_chain_truncate(bcch, member, agreed < read->lowest ? agreed : QOF_MAX(agreed, channel->held));
+    qof_channel_truncate(bcch, member, agreed < read->lowest ? agreed : QOF_MAX(agreed, channel->held));
     for (; agreed < read->lowest; agreed++)
-        qof_chain_extend(bcch, member, &read->hashes[agreed - base]);
+        qof_channel_extend(bcch, member, &read->hashes[agreed - base]);
     qof_bytes tail = {(const uint8_t *)(read->hashes + (read->lowest - base)),
                       (read->top - read->lowest) * sizeof(qof_hash)};
     qof_buf_put(&read->proof.tail, tail);
@@ -213,7 +225,7 @@ static bool take_proof(qof_bcch *bcch, unsigned from, unsigned member, const Qof
     bool taken = false;
     if (!read_offer(bcch, member, message, &read)) {
         qof_io_blame(bcch->io, from, QOF_FAULT_MALFORMED, "a malformed channel proof");
-    } else if (message->after <= channel->cut.sequence && offer_is_news(bcch, channel, &read)) {
+    } else if (message->after <= channel->cut.sequence && offer_proves_more(bcch, channel, &read)) {
         read.hashes = (const qof_hash *)message->hashes.data + (channel->cut.sequence - message->after);
         taken = offer_holds(bcch, member, &read);
         if (taken)

@@ -21,14 +21,15 @@ struct qof_clocks {
     qof_io *io;
     uint64_t rejoins;
     uint32_t incarnations[QOF_MAX_MEMBERS];
-    uint64_t decided[QOF_MAX_MEMBERS]; /* the highest cut decided in this era, applied or not */
+    uint64_t decided[QOF_MAX_MEMBERS]; /* the highest cut decided under this rejoin count, applied or not */
     uint64_t announced[QOF_MAX_MEMBERS];
-    bool has_announced; /* in this era */
-    qof_buf said;       /* this member's latest clock or request, as a message */
-    uint32_t asked_for;
-    qof_news own_news, cut_news;
+    bool has_announced;       /* under this rejoin count */
+    qof_buf last_sent;        /* this member's latest clock or request, as a message */
+    uint32_t asked_for;       /* the incarnation in that request */
+    qof_debounce unannounced; /* channels delivered beyond this member's clock */
+    qof_debounce unproposed;  /* channels on which a proposal would advance the cut */
     request requests[QOF_MAX_MEMBERS];
-    qof_time rests_until[QOF_MAX_MEMBERS]; /* after a new incarnation, its next request waits */
+    qof_time cooldown_until[QOF_MAX_MEMBERS]; /* after a member rejoins, its next request waits */
     known_clock known[];
 };
 
@@ -47,7 +48,7 @@ qof_clocks *qof_clocks_new(qof_io *io) {
 
 void qof_clocks_free(qof_clocks *clocks) {
     if (clocks)
-        qof_buf_free(&clocks->said);
+        qof_buf_free(&clocks->last_sent);
     free(clocks);
 }
 
@@ -64,17 +65,22 @@ static void raise_cut(const qof_clocks *clocks, uint64_t *cut, const uint64_t *t
         cut[i] = QOF_MAX(cut[i], to[i]);
 }
 
+/* Whether there is a clock of the member under the present rejoin count. */
 static bool is_current(const qof_clocks *clocks, unsigned member) {
     return clocks->known[member].message.n_delivered &&
            clocks->known[member].message.rejoins == clocks->rejoins;
 }
 
-/* A request counts only while its member is there: it may have reached no one else. */
+/* A request counts only while its member is linked. It may have reached no one else, and then no leader
+ * would ever propose it. */
 static bool is_asking(const qof_clocks *clocks, unsigned member) {
     return clocks->requests[member].incarnation == clocks->incarnations[member] + 1 &&
-           clocks->io->linked & qof_only(member) && qof_io_reached(clocks->io, clocks->rests_until[member]);
+           clocks->io->linked & qof_only(member) &&
+           qof_io_reached(clocks->io, clocks->cooldown_until[member]);
 }
 
+/* Keeps a member's own clock if it is of a later rejoin count than the known one, or beyond it on some
+ * channel. */
 static void on_clock(qof_clocks *clocks, unsigned from, const Qof__Clock *clock) {
     known_clock *known = &clocks->known[from];
     if (!qof_clock_is_well_formed(clocks->io->committee, clock) || clock->signer != from) {
@@ -92,6 +98,7 @@ static void on_clock(qof_clocks *clocks, unsigned from, const Qof__Clock *clock)
     known->checked = from == clocks->io->me;
 }
 
+/* False if the request is malformed, or its signature is not good. */
 static bool read_request(const qof_clocks *clocks, const Qof__Rejoin *rejoin, request *read) {
     read->incarnation = rejoin->incarnation;
     if (!QOF_PB_INTO(read->nonce, rejoin->nonce) || !QOF_PB_INTO(read->signature, rejoin->signature))
@@ -122,11 +129,13 @@ bool qof_clocks_receive(qof_clocks *clocks, unsigned from, const Qof__Message *m
 }
 
 void qof_clocks_applied(qof_clocks *clocks, uint64_t rejoins, const qof_channel_cut *cut) {
-    /* A new era voids the clocks, so members that kept rejoining could keep every cut from moving. */
-    qof_time rest = 2 * clocks->io->limits.view_timeout * (clocks->io->committee->f + 1);
+    QOF_ASSERT(rejoins >= clocks->rejoins);
+    /* Each rejoin voids all clocks, so without a cooldown, members that kept rejoining could keep the cut
+     * from moving. */
+    qof_time cooldown = 2 * clocks->io->limits.view_timeout * (clocks->io->committee->f + 1);
     for (unsigned i = 0; i < clocks->io->committee->n; i++) {
         if (cut[i].incarnation != clocks->incarnations[i])
-            clocks->rests_until[i] = clocks->io->now + rest;
+            clocks->cooldown_until[i] = clocks->io->now + cooldown;
         clocks->decided[i] =
             rejoins == clocks->rejoins ? QOF_MAX(clocks->decided[i], cut[i].sequence) : cut[i].sequence;
         clocks->incarnations[i] = cut[i].incarnation;
@@ -135,17 +144,19 @@ void qof_clocks_applied(qof_clocks *clocks, uint64_t rejoins, const qof_channel_
     clocks->rejoins = rejoins;
 }
 
-static void say(qof_clocks *clocks, qof_members to, const Qof__Message *message) {
-    clocks->said.len = 0;
-    qof_pack(&clocks->said, &message->base);
-    qof_io_send_durable_bytes(clocks->io, to, QOF_LANE_CONTROL, qof_buf_bytes(&clocks->said));
+static void send_and_keep(qof_clocks *clocks, qof_members to, const Qof__Message *message) {
+    clocks->last_sent.len = 0;
+    qof_pack(&clocks->last_sent, &message->base);
+    qof_io_send_durable_bytes(clocks->io, to, QOF_LANE_CONTROL, qof_buf_bytes(&clocks->last_sent));
 }
 
+/* The clock leaves only when the batches and proofs that it counts are durable, since others may fetch
+ * them. */
 static void announce(qof_clocks *clocks, const uint64_t *delivered) {
     qof_io *io = clocks->io;
     memcpy(clocks->announced, delivered, io->committee->n * sizeof *delivered);
     clocks->has_announced = true;
-    clocks->own_news = (qof_news){0};
+    clocks->unannounced = (qof_debounce){0};
     qof_hash subject = qof_clock_subject(clocks->rejoins, delivered, io->committee->n);
     qof_signature signature = qof_io_sign(io, QOF_TAG_CLOCK, &subject);
     Qof__Clock clock = QOF__CLOCK__INIT;
@@ -154,7 +165,7 @@ static void announce(qof_clocks *clocks, const uint64_t *delivered) {
     clock.n_delivered = io->committee->n;
     clock.delivered = clocks->announced;
     clock.signature = QOF_PB_OF(signature);
-    say(clocks, qof_everyone(io->committee), QOF_MESSAGE(CLOCK, clock, &clock));
+    send_and_keep(clocks, qof_everyone(io->committee), QOF_MESSAGE(CLOCK, clock, &clock));
 }
 
 void qof_clocks_run(qof_clocks *clocks, const qof_bcch *bcch, qof_bcch_needs *needs) {
@@ -171,10 +182,11 @@ void qof_clocks_run(qof_clocks *clocks, const qof_bcch *bcch, qof_bcch_needs *ne
             needs->ahead[channel] |= qof_only(peer);
     }
     /* A clock that the decided cut has overtaken would add nothing. */
-    clocks->own_news.channels = beyond(clocks, delivered, clocks->announced);
+    clocks->unannounced.channels = beyond(clocks, delivered, clocks->announced);
     if (!beyond(clocks, delivered, clocks->decided))
-        clocks->own_news.channels = 0;
-    if (!clocks->io->rejoining && (qof_news_due(&clocks->own_news, clocks->io) || !clocks->has_announced))
+        clocks->unannounced.channels = 0;
+    if (!clocks->io->rejoining &&
+        (qof_debounce_due(&clocks->unannounced, clocks->io) || !clocks->has_announced))
         announce(clocks, delivered);
 }
 
@@ -196,14 +208,17 @@ void qof_clocks_ask_to_rejoin(qof_clocks *clocks, const qof_hash *nonce) {
     qof_hash subject = qof_subject(asked.incarnation, nonce);
     asked.signature = qof_io_sign(io, QOF_TAG_REJOIN, &subject);
     Qof__Rejoin rejoin = request_message(io->me, &asked);
-    say(clocks, qof_io_others(io), QOF_MESSAGE(REJOIN, rejoin, &rejoin));
+    send_and_keep(clocks, qof_io_others(io), QOF_MESSAGE(REJOIN, rejoin, &rejoin));
 }
 
 void qof_clocks_greet(qof_clocks *clocks, unsigned peer) {
-    qof_io_send_durable_bytes(clocks->io, qof_only(peer), QOF_LANE_CONTROL, qof_buf_bytes(&clocks->said));
+    qof_io_send_durable_bytes(clocks->io, qof_only(peer), QOF_LANE_CONTROL,
+                              qof_buf_bytes(&clocks->last_sent));
 }
 
+/* Checks the signature of a well-formed clock, unless the very same clock has been checked before. */
 static bool clock_holds(qof_clocks *clocks, const Qof__Clock *clock) {
+    QOF_ASSERT(qof_clock_is_well_formed(clocks->io->committee, clock));
     known_clock *known = &clocks->known[clock->signer];
     bool same = known->message.n_delivered && known->message.rejoins == clock->rejoins &&
                 memcmp(known->delivered, clock->delivered, clock->n_delivered * sizeof(uint64_t)) == 0 &&
@@ -218,6 +233,8 @@ static bool clock_holds(qof_clocks *clocks, const Qof__Clock *clock) {
     return holds;
 }
 
+/* Old clocks and old requests are valid too, since validity may not depend on what this member has
+ * applied. They change nothing when they are decided. */
 static bool is_valid(void *context, qof_bytes bytes) {
     qof_clocks *clocks = context;
     const Qof__Value *value = qof_value_unpack(clocks->io, bytes);
@@ -248,7 +265,8 @@ static qof_vbc_wait waits_for(void *context) {
                                                                              : QOF_WAIT_NONE;
 }
 
-/* Takes the n - f clocks that are beyond `base` on the most channels. False if there are fewer. */
+/* Takes the n - f clocks that are beyond `base` on the most channels, and among equals those that cost no
+ * signature check. False if there are fewer. */
 static bool choose_clocks(qof_clocks *clocks, const uint64_t *base, Qof__Clock **chosen) {
     const qof_committee *committee = clocks->io->committee;
     unsigned scores[QOF_MAX_MEMBERS];
@@ -269,6 +287,8 @@ static bool choose_clocks(qof_clocks *clocks, const uint64_t *base, Qof__Clock *
     return qof_members_count(candidates) == qof_quorum(committee);
 }
 
+/* A leader checks the clocks before it proposes them, or a faulty member's bad signature would cost it its
+ * view. */
 static bool chosen_clocks_hold(qof_clocks *clocks, Qof__Clock **chosen) {
     for (unsigned i = 0; i < qof_quorum(clocks->io->committee); i++) {
         if (!clock_holds(clocks, chosen[i])) {
@@ -281,8 +301,8 @@ static bool chosen_clocks_hold(qof_clocks *clocks, Qof__Clock **chosen) {
     return true;
 }
 
-/* Finds the cut that a proposal would have to beat. False if an undecided value is about to end the era, so
- * that nothing proposed now would count. */
+/* Finds the cut that a proposal must exceed to be of any use. False if an undecided value holds a rejoin,
+ * after which the present clocks would not count. */
 static bool find_base(qof_clocks *clocks, const qof_bytes *undecided, size_t count, uint64_t *base) {
     memcpy(base, clocks->decided, sizeof clocks->decided);
     for (size_t i = 0; i < count; i++) {
@@ -296,7 +316,8 @@ static bool find_base(qof_clocks *clocks, const qof_bytes *undecided, size_t cou
     return true;
 }
 
-/* Each leader looks first at the members after itself, so one that asks for ever cannot starve another. */
+/* Each leader looks first at the members after itself, so one that asks all the time cannot starve
+ * another. QOF_MAX_MEMBERS if nobody asks. */
 static unsigned choose_request(const qof_clocks *clocks) {
     qof_members others = qof_io_others(clocks->io);
     unsigned member = first_asking(clocks, others & ~(qof_only(clocks->io->me) - 1));
@@ -310,9 +331,9 @@ static void propose(void *context, const qof_bytes *undecided, size_t count, qof
     if (!find_base(clocks, undecided, count, base) || !choose_clocks(clocks, base, chosen))
         return;
     qof_cut_of(clocks->io->committee, chosen, cut);
-    clocks->cut_news.channels = beyond(clocks, cut, base);
+    clocks->unproposed.channels = beyond(clocks, cut, base);
     unsigned asking = choose_request(clocks);
-    bool due = qof_news_due(&clocks->cut_news, clocks->io) || asking < QOF_MAX_MEMBERS;
+    bool due = qof_debounce_due(&clocks->unproposed, clocks->io) || asking < QOF_MAX_MEMBERS;
     if (due && chosen_clocks_hold(clocks, chosen)) {
         Qof__Rejoin rejoin;
         Qof__Value value = QOF__VALUE__INIT;
@@ -325,7 +346,7 @@ static void propose(void *context, const qof_bytes *undecided, size_t count, qof
         qof_pack(out, &value.base);
     }
     if (out->len || count)
-        clocks->cut_news = (qof_news){0};
+        clocks->unproposed = (qof_debounce){0};
 }
 
 static void on_decided(void *context, qof_bytes bytes) {

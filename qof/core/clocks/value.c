@@ -22,6 +22,8 @@ static bool rejoin_is_well_formed(const qof_committee *committee, const Qof__Rej
            rejoin->signature.len == sizeof(qof_signature);
 }
 
+/* The signers must rise, so that none counts twice. A faulty member whose clock counted f + 1 times could
+ * put the cut at batches that nobody holds, and the round would never end. */
 Qof__Value *qof_value_unpack(qof_io *io, qof_bytes bytes) {
     const qof_committee *committee = io->committee;
     if (bytes.len > (committee->n + 1) * MAX_CLOCK_BYTES(committee->n))
@@ -39,9 +41,11 @@ Qof__Value *qof_value_unpack(qof_io *io, qof_bytes bytes) {
     return value;
 }
 
-/* The largest count that more than f clocks reach: so a correct member has delivered that much. */
+/* The largest count that more than f clocks reach. One of those is a correct member's, which has delivered
+ * that much and can supply it. */
 static uint64_t reached_by_more_than_f(Qof__Clock *const *clocks, size_t count, unsigned f,
                                        unsigned channel) {
+    QOF_ASSERT(count > f);
     uint64_t largest[QOF_MAX_MEMBERS] = {0};
     for (size_t i = 0; i < count; i++) {
         uint64_t delivered = clocks[i]->delivered[channel];

@@ -5,32 +5,35 @@
 /* Only a disk that hangs fills the outbox. Messages beyond this are lost, as on a link. */
 #define MAX_OUTBOX_BYTES (64 * QOF_MIB)
 
-/* A peer's allowance: 2,000 requests or 40 MB a second, and a burst of a quarter of that. */
+/* The rate limit counts a peer's requests in time. It allows 2,000 requests or 40 MB a second, and a burst
+ * of a quarter of that. */
 #define REQUEST_COST (QOF_MS / 2)
 #define BYTE_COST 25
 #define MAX_DEBT (250 * QOF_MS)
 
-#define DEAF_TIME QOF_SECOND
+/* How long a peer's messages are dropped after a bad signature, proof or proposal. */
+#define IGNORE_TIME QOF_SECOND
 /* What the store spends on a record besides its value. */
 #define RECORD_OVERHEAD 32
 
-typedef struct letter {
+typedef struct queued_message {
     uint64_t generation;
     qof_members to;
     qof_lane lane;
     qof_buf message;
-} letter;
+} queued_message;
 
 void qof_io_init(qof_io *io, qof_time now) {
+    QOF_ASSERT(io->me < io->committee->n && io->handle);
     io->now = now;
     io->wake = QOF_NEVER;
     io->generation = 1;
-    io->outbox = QOF_DEQUE_OF(letter);
+    io->outbox = QOF_DEQUE_OF(queued_message);
 }
 
 void qof_io_free(qof_io *io) {
     for (size_t i = 0; i < io->outbox.count; i++)
-        qof_buf_free(&((letter *)qof_deque_at(&io->outbox, i))->message);
+        qof_buf_free(&((queued_message *)qof_deque_at(&io->outbox, i))->message);
     qof_deque_free(&io->outbox);
     qof_arena_free(&io->arena);
     qof_buf_free(&io->scratch);
@@ -42,14 +45,17 @@ static void transmit(const qof_io *io, qof_members to, qof_lane lane, qof_bytes 
         io->host.network.send(io->host.network.context, to & io->linked, lane, message);
 }
 
-static bool has_ready_letter(const qof_io *io) {
-    return io->outbox.count && qof_io_is_durable(io, ((letter *)qof_deque_at(&io->outbox, 0))->generation);
+static bool has_sendable(const qof_io *io) {
+    return io->outbox.count &&
+           qof_io_is_durable(io, ((queued_message *)qof_deque_at(&io->outbox, 0))->generation);
 }
 
-static void send_ready_letters(qof_io *io) {
-    while (has_ready_letter(io)) {
-        letter ready = *(letter *)qof_deque_at(&io->outbox, 0);
+/* Generations never fall along the outbox, so messages leave in the order in which they were queued. */
+static void flush_outbox(qof_io *io) {
+    while (has_sendable(io)) {
+        queued_message ready = *(queued_message *)qof_deque_at(&io->outbox, 0);
         qof_deque_pop_front(&io->outbox);
+        QOF_ASSERT(io->outbox_bytes >= ready.message.len);
         io->outbox_bytes -= ready.message.len;
         transmit(io, ready.to, ready.lane, qof_buf_bytes(&ready.message));
         if (ready.to & qof_only(io->me))
@@ -61,7 +67,7 @@ static void send_ready_letters(qof_io *io) {
 void qof_io_begin(qof_io *io, qof_time now) {
     io->now = now;
     io->wake = QOF_NEVER;
-    send_ready_letters(io);
+    flush_outbox(io);
 }
 
 qof_time qof_io_end(qof_io *io) {
@@ -75,7 +81,7 @@ qof_time qof_io_end(qof_io *io) {
         io->syncing = true;
         io->host.disk.sync(io->host.disk.context);
     }
-    return has_ready_letter(io) ? io->now : io->wake;
+    return has_sendable(io) ? io->now : io->wake;
 }
 
 void *qof_io_unpack(qof_io *io, const ProtobufCMessageDescriptor *type, qof_bytes bytes) {
@@ -87,7 +93,7 @@ void *qof_io_unpack(qof_io *io, const ProtobufCMessageDescriptor *type, qof_byte
 void qof_io_receive(qof_io *io, qof_time now, unsigned from, qof_bytes message) {
     QOF_ASSERT(from < io->committee->n);
     io->now = now;
-    if (io->failed || now < io->deaf_until[from])
+    if (io->failed || now < io->ignored_until[from])
         return;
     Qof__Message *unpacked =
         message.len <= QOF_MAX_MESSAGE ? qof_io_unpack(io, &qof__message__descriptor, message) : NULL;
@@ -104,7 +110,7 @@ void qof_io_link(qof_io *io, unsigned member, bool up) {
 }
 
 void qof_io_synced(qof_io *io) {
-    QOF_ASSERT(io->syncing);
+    QOF_ASSERT(io->syncing && io->durable + 2 == io->generation);
     io->syncing = false;
     io->durable = io->generation - 1;
 }
@@ -132,15 +138,17 @@ void qof_io_send_durable(qof_io *io, qof_members to, qof_lane lane, const Qof__M
 }
 
 void qof_io_send_durable_bytes(qof_io *io, qof_members to, qof_lane lane, qof_bytes message) {
+    /* A message to this member itself is never dropped, since nothing would make it send that again. */
     if (!message.len || (io->outbox_bytes > MAX_OUTBOX_BYTES && !(to & qof_only(io->me))))
         return;
-    letter *waiting = qof_deque_push(&io->outbox);
-    *waiting = (letter){.generation = qof_io_barrier(io), .to = to, .lane = lane};
+    queued_message *waiting = qof_deque_push(&io->outbox);
+    *waiting = (queued_message){.generation = qof_io_barrier(io), .to = to, .lane = lane};
     qof_buf_put(&waiting->message, message);
     io->outbox_bytes += message.len;
 }
 
 bool qof_io_may_answer(qof_io *io, unsigned peer) {
+    QOF_ASSERT(peer < io->committee->n);
     if (io->busy_until[peer] > io->now + MAX_DEBT)
         return false;
     io->busy_until[peer] = QOF_MAX(io->busy_until[peer], io->now) + REQUEST_COST;
@@ -157,6 +165,7 @@ static void note_write(qof_io *io) {
     io->dirty = true;
 }
 
+/* Whether the table grows until it is pruned. The others are overwritten or erased as the member goes on. */
 static bool is_history(qof_table table) {
     return table != QOF_TABLE_STATE && table != QOF_TABLE_ECHOES && table != QOF_TABLE_PROOFS &&
            table != QOF_TABLE_SNAPSHOTS;
@@ -226,23 +235,16 @@ qof_signature qof_io_sign(const qof_io *io, qof_tag tag, const qof_hash *subject
     return qof_sign(io->committee, io->key, tag, subject);
 }
 
-bool qof_io_check(qof_io *io, unsigned member, qof_tag tag, const qof_hash *subject,
-                  const qof_signature *signature) {
-    if (member == io->me || qof_signed_by(io->committee, member, tag, subject, signature))
-        return true;
-    qof_io_blame(io, member, QOF_FAULT_BAD_SIGNATURE, "its own signature does not hold");
-    return false;
-}
-
 void qof_io_report(const qof_io *io, const qof_event *event) {
     if (io->host.observer.report)
         io->host.observer.report(io->host.observer.context, event);
 }
 
 void qof_io_blame(qof_io *io, unsigned peer, qof_fault fault, const char *detail) {
+    QOF_ASSERT(peer < io->committee->n && fault < QOF_FAULT_COUNT);
     io->faults[peer][fault]++;
     if (fault != QOF_FAULT_MALFORMED && fault != QOF_FAULT_EQUIVOCATION)
-        io->deaf_until[peer] = io->now + DEAF_TIME;
+        io->ignored_until[peer] = io->now + IGNORE_TIME;
     qof_io_report(io,
                   &(qof_event){.kind = QOF_EVENT_FAULT, .member = peer, .fault = fault, .detail = detail});
 }

@@ -2,27 +2,30 @@
 
 #define MAX_FETCH_BACKOFF 16
 
-bool qof_news_due(qof_news *news, qof_io *io) {
-    if (!news->channels) {
-        news->due = 0;
+bool qof_debounce_due(qof_debounce *debounce, qof_io *io) {
+    if (!debounce->channels) {
+        debounce->due = 0;
         return false;
     }
     qof_time wait = io->limits.round_interval;
     qof_members present = (io->linked & ~io->suspects) | qof_only(io->me);
-    if (!(present & ~news->channels))
+    if (!(present & ~debounce->channels))
         wait = 0;
-    else if (qof_members_count(news->channels) >= qof_quorum(io->committee))
+    else if (qof_members_count(debounce->channels) >= qof_quorum(io->committee))
         wait /= 8;
-    if (!news->due || io->now + wait < news->due)
-        news->due = io->now + wait;
-    return qof_io_reached(io, news->due);
+    if (!debounce->due || io->now + wait < debounce->due)
+        debounce->due = io->now + wait;
+    return qof_io_reached(io, debounce->due);
 }
 
 static qof_time retry_time(const qof_fetch *fetch, const qof_io *io) {
     return fetch->since + io->limits.view_timeout / 4 * (1 + fetch->failures);
 }
 
+/* Goes round the candidates that have not been silent. When all have, it starts again with a longer retry
+ * time. */
 static unsigned next_peer(qof_fetch *fetch, qof_members candidates) {
+    QOF_ASSERT(candidates);
     if (!(candidates & ~fetch->silent)) {
         fetch->silent &= ~candidates;
         fetch->failures = QOF_MIN(fetch->failures + 1, MAX_FETCH_BACKOFF);

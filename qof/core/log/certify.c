@@ -1,8 +1,10 @@
 /* Collecting f + 1 signatures at the log's points. */
 #include "qof/core/log/log.h"
 
+/* Bounds the points that wait for signatures, and each peer's signatures beyond the end of the log. */
 #define MAX_POINTS 1024
-/* After this many view timeouts with no certificate in reach, the others have pruned it. */
+/* After this many view timeouts in which nobody supplies the next certificate, the others are taken to
+ * have pruned it. */
 #define SKIP_AFTER 8
 
 typedef struct point {
@@ -12,11 +14,13 @@ typedef struct point {
     qof_signature *signatures; /* one for each member */
 } point;
 
+/* A peer's signature at a position that this member has yet to reach, and so cannot check yet. */
 typedef struct early_signature {
     uint64_t position;
     qof_signature signature;
 } early_signature;
 
+/* A certificate that may be read once its generation is durable. */
 typedef struct publication {
     uint64_t position, generation;
 } publication;
@@ -71,6 +75,7 @@ bool qof_log_has_room(const qof_certified_log *log) {
 void qof_log_add_point(qof_certified_log *log, uint64_t position, const qof_hash *hash) {
     if (position <= log->certified || find_point(log, position))
         return;
+    QOF_ASSERT(!log->points.count || point_at(log, log->points.count - 1)->position < position);
     *(point *)qof_deque_push(&log->points) = (point){
         .position = position,
         .subject = qof_subject(position, hash),
@@ -90,12 +95,14 @@ void qof_log_skip_certificates(qof_certified_log *log) {
     publish(log, log->end.position);
 }
 
-/* This member's own signature is counted before it is made: it is made in the same run. */
+/* Of f + 1 signers one is correct, and correct members have the same log. This member's own signature is
+ * counted before it is made, since qof_log_run signs before it stores any certificate. */
 static bool is_complete(const qof_certified_log *log, const point *at) {
     qof_members own = log->io->rejoining ? 0 : qof_only(log->io->me);
     return qof_members_count(at->signers | own) > log->io->committee->f;
 }
 
+/* Checks a signature against this member's own hash, unless it is not needed. False if it blamed `from`. */
 static bool add_signature(qof_certified_log *log, point *at, unsigned from, unsigned signer,
                           const qof_signature *signature) {
     if (is_complete(log, at) || at->signers & qof_only(signer) ||
@@ -120,6 +127,8 @@ static void keep_early(qof_certified_log *log, unsigned from, uint64_t position,
     *(early_signature *)qof_deque_push(early) = (early_signature){position, *signature};
 }
 
+/* Checks a peer's early signatures as far as the log has come. One at a position that did not become a
+ * point is dropped. */
 static void take_early(qof_certified_log *log, unsigned from) {
     for (qof_deque *early = &log->early[from]; early->count; qof_deque_pop_front(early)) {
         const early_signature *first = qof_deque_at(early, 0);
@@ -190,13 +199,15 @@ static void add_own_signature(qof_io *io, Qof__LogSignatures *message, const poi
     add_to_message(io, message, at->position, (qof_bytes){encoded, QOF_SIGNER_BYTES});
 }
 
-/* The log follows from decided cuts alone, so a signature on it is true whatever this member's disk holds. */
+/* The log follows from decided cuts alone, so a signature on it stays true after any crash, and need not
+ * wait for the disk. */
 static void send_message(qof_io *io, qof_members to, Qof__LogSignatures *message) {
     if (message->n_points)
         qof_io_send(io, to, QOF_LANE_CONTROL, QOF_MESSAGE(LOG_SIGNATURES, log_signatures, message));
 }
 
-/* Sends the certificates after a position, then this member's signatures that are not part of one yet. */
+/* Sends the certificates after a position, then this member's signatures that are not part of one yet.
+ * Returns their size. */
 static size_t send_after(qof_certified_log *log, unsigned peer, uint64_t after) {
     qof_io *io = log->io;
     Qof__LogSignatures message = new_message(io, (size_t)2 * MAX_POINTS);
@@ -245,7 +256,8 @@ static void sign_new_points(qof_certified_log *log) {
 }
 
 /* The furthest complete point that passes over no multiple of K. That bounds every proof's tail, and gives
- * all members certificates at the same multiples. */
+ * all members certificates at the same multiples. Only multiples below a certified checkpoint, whose
+ * certificates the others have pruned, may be passed over. */
 static const point *next_certificate(qof_certified_log *log) {
     uint64_t every = log->io->committee->certify_every, limit = (log->certified / every + 1) * every;
     bool may_skip = log->stuck_since && limit <= log->vouched &&
@@ -261,6 +273,7 @@ static const point *next_certificate(qof_certified_log *log) {
 }
 
 static void store_certificate(qof_certified_log *log, const point *at) {
+    QOF_ASSERT(at->position > log->certified && qof_members_count(at->signers) > log->io->committee->f);
     qof_signatures signatures;
     signatures.signers = at->signers;
     QOF_EACH_MEMBER (signer, at->signers)
@@ -271,6 +284,8 @@ static void store_certificate(qof_certified_log *log, const point *at) {
     publish(log, at->position);
 }
 
+/* A certificate is served only once it and its entries are durable, so a reader never sees the log get
+ * shorter. */
 static void announce_durable(qof_certified_log *log) {
     uint64_t before = log->readable;
     for (; log->publishing.count; qof_deque_pop_front(&log->publishing)) {

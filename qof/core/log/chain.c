@@ -41,6 +41,7 @@ uint64_t qof_log_backlog(const qof_certified_log *log) {
 }
 
 bool qof_log_is_backlogged(const qof_certified_log *log, unsigned times) {
+    QOF_ASSERT(times > 0);
     const qof_limits *limits = &log->io->limits;
     uint64_t entries = qof_log_backlog(log);
     uint64_t bytes = log->end.bytes - QOF_MIN(log->end.bytes, log->committed_bytes);
@@ -53,7 +54,7 @@ void qof_log_fail(qof_certified_log *log, uint64_t position) {
     *(uint64_t *)qof_deque_push(&log->failures) = position;
     qof_io_put(log->io, QOF_TABLE_FAILURES, position, (qof_bytes){(const uint8_t *)"", 1});
     qof_io_barrier(log->io);
-    /* Only a member that is far behind its chain gets here; it will never look at the oldest. */
+    /* Only a member that is far behind its chain collects this many, and it will never look at the oldest. */
     size_t window = log->io->committee->window;
     if (log->failures.count > 3 * window)
         qof_log_forget_failures(log, failure_at(log, window));

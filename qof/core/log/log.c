@@ -9,7 +9,7 @@ static bool read_record(qof_certified_log *log, uint64_t position, qof_log_recor
            (qof_log_record_decode(record, value) || qof_io_damaged(log->io, "a log entry"));
 }
 
-/* Signatures are not stored, so those that the last run was still collecting are made again. */
+/* Signatures are not stored until they make a certificate, so the points that had none are signed again. */
 static void restore_points(qof_certified_log *log) {
     uint64_t every = log->io->committee->certify_every;
     qof_log_record record;
@@ -59,6 +59,7 @@ bool qof_log_replay(qof_certified_log *log, const qof_hash *id) {
 }
 
 void qof_log_append(qof_certified_log *log, const qof_entry *entry, uint64_t tx_key) {
+    QOF_ASSERT(log->end.position >= log->stored || log->io->failed); /* a stored entry is never replaced */
     qof_io *io = log->io;
     qof_log_record record = {*entry, log->end.hash, log->end.bytes, tx_key};
     io->scratch.len = 0;
@@ -75,6 +76,7 @@ void qof_log_jump(qof_certified_log *log, const qof_log_end *end) {
 }
 
 void qof_log_prune(qof_certified_log *log, uint64_t position) {
+    QOF_ASSERT(position >= log->first && position <= log->readable);
     log->first = position;
     qof_io_erase(log->io, QOF_TABLE_CERTIFICATES, 0, position);
 }
@@ -104,7 +106,8 @@ typedef struct reading {
     size_t max_count, bytes_left;
 } reading;
 
-/* Adds the entries up to a certificate: to the stretch while it has room, and the rest to its tail. */
+/* Adds the entries up to the certificate at `end`: to the stretch while it is within its limits, and the
+ * rest to its tail. False, with the stretch as it was, if an entry is missing or none fits. */
 static bool read_until(qof_certified_log *log, reading *into, uint64_t end) {
     qof_stretch *stretch = into->stretch;
     if (end - stretch->start > into->capacity) {
@@ -134,6 +137,8 @@ static bool read_until(qof_certified_log *log, reading *into, uint64_t end) {
     return true;
 }
 
+/* Goes from one certificate to the next. Two that are more than K apart have a gap between them, which a
+ * checkpoint jumped over, so the stretch ends there. */
 bool qof_log_read(qof_certified_log *log, uint64_t from, size_t max_count, size_t max_bytes,
                   qof_stretch *stretch, qof_error *error) {
     *stretch = (qof_stretch){.start = from};

@@ -1,5 +1,6 @@
-/* The certified log: a SHA-256 chain of entries, with f + 1 signatures at the end of each round and at each
- * multiple of K. It also knows how far the chain has committed the log, and which entries failed there. */
+/* The certified log: a hash chain of entries. Members sign its hash at each "point", which is the end of a
+ * round or a multiple of K, and f + 1 signatures certify all before that position. It also records how far
+ * the chain has committed the log, and which entries failed there. */
 #ifndef QOF_CORE_LOG_LOG_H
 #define QOF_CORE_LOG_LOG_H
 
@@ -19,69 +20,92 @@ typedef struct qof_certified_log {
     uint64_t stored; /* entries before this are written; beyond `end` only while rounds are replayed */
     uint64_t first;  /* nothing before this may be read */
 
-    /* log_certify.c */
-    uint64_t certified, readable; /* readable: certified, and durable */
-    qof_deque publishing;         /* certificates on their way to the disk */
-    qof_deque points;             /* positions that wait for signatures */
-    size_t signed_points;
+    /* certify.c */
+    uint64_t certified, readable;     /* readable: certified, and durable */
+    qof_deque publishing;             /* certificates on their way to the disk */
+    qof_deque points;                 /* positions that wait for signatures */
+    size_t signed_points;             /* how many of them, from the first on, this member has signed */
     qof_deque early[QOF_MAX_MEMBERS]; /* each peer's signatures beyond our end */
-    uint64_t signed_through[QOF_MAX_MEMBERS];
+    uint64_t signed_through[QOF_MAX_MEMBERS]; /* as each peer claims; only for the status */
     qof_fetch fetch;
-    qof_time stuck_since;
-    /* A certified checkpoint lies here, so a correct member had all certificates before it. */
+    qof_time stuck_since; /* since when no peer has supplied the next certificate, or 0 */
+    /* The position of a certified checkpoint. A correct member had all certificates before it, so if
+     * nobody supplies them now, they have been pruned. */
     uint64_t vouched;
 
-    /* log_chain.c */
-    uint64_t committed, committed_bytes;
-    qof_deque failures; /* rising positions */
+    /* chain.c */
+    uint64_t committed;       /* the chain's position; with no chain, `readable` */
+    uint64_t committed_bytes; /* the sizes of the entries before it; UINT64_MAX if no durable entry waits */
+    qof_deque failures;       /* rising positions */
 } qof_certified_log;
 
-/* Recovers at a checkpoint's `end`; see io->failed. `first` is the oldest checkpoint's position, and `whole`
- * the position from which there is no gap. */
+/* Recovers at the newest checkpoint's `end`. `first` is the oldest checkpoint's position, and `whole` the
+ * position from which there is no gap. If the store is damaged it sets io->failed, and the log must still
+ * be closed. Borrows `io`. */
 void qof_log_open(qof_certified_log *log, qof_io *io, bool has_chain, const qof_log_end *end, uint64_t first,
                   uint64_t whole);
+/* Frees what it holds. A log of all zeros is allowed. */
 void qof_log_close(qof_certified_log *log);
 
-/* While a round is replayed: appends the next entry as it was stored. False if it was not. */
+/* For recovery: moves the end over the next stored entry, which must have this id. False if no entry is
+ * stored there, or if the store is damaged, which sets io->failed. */
 bool qof_log_replay(qof_certified_log *log, const qof_hash *id);
+/* Adds an entry once nothing is left to replay. `tx_key` is where the table of transactions has its bytes. */
 void qof_log_append(qof_certified_log *log, const qof_entry *entry, uint64_t tx_key);
-/* False while too many positions wait for signatures. */
+/* False while too many points wait for signatures. The caller then appends nothing, which bounds memory. */
 bool qof_log_has_room(const qof_certified_log *log);
-/* Asks for a certificate at the end. */
+/* Makes the end a point, so that it gets a certificate. */
 void qof_log_mark_point(qof_certified_log *log);
-/* Continues from a checkpoint. Older entries stay until they are pruned: the chain may still need them. */
+/* Continues from a certified checkpoint that is not before the end. Older entries stay until they are
+ * pruned, since the chain may still need them. */
 void qof_log_jump(qof_certified_log *log, const qof_log_end *end);
+/* Makes the entries before a position unreadable, and erases their certificates. The caller erases the
+ * entries. */
 void qof_log_prune(qof_certified_log *log, uint64_t position);
 
-/* The durable entry at a position, with its transaction. */
+/* Reads the durable entry at a position, with its transaction borrowed from the disk. False if there is
+ * none. */
 bool qof_log_entry(qof_certified_log *log, uint64_t position, qof_entry *entry);
-/* See qof_core_read. */
+/* Reads certified entries with their proof, as qof_core_read describes. */
 bool qof_log_read(qof_certified_log *log, uint64_t from, size_t max_count, size_t max_bytes,
                   qof_stretch *stretch, qof_error *error);
 
-/* log_certify.c */
+/* certify.c */
 
+/* This file's part of qof_log_open and qof_log_close. */
 void qof_log_open_certificates(qof_certified_log *log, uint64_t whole);
 void qof_log_close_certificates(qof_certified_log *log);
+/* Starts to collect signatures on the log's hash at a position, unless it is certified or is a point
+ * already. It must not be before the last point. */
 void qof_log_add_point(qof_certified_log *log, uint64_t position, const qof_hash *hash);
-/* Gives up on certifying anything before the end. */
+/* Gives up on certifying anything before the end, after a jump. */
 void qof_log_skip_certificates(qof_certified_log *log);
-/* False if the message is not for the log. */
+/* Handles an untrusted message. False if it is of a kind that is not for the log. */
 bool qof_log_receive(qof_certified_log *log, unsigned from, const Qof__Message *message);
+/* Signs new points, stores the certificates that are complete, reports those that have become durable, and
+ * fetches missing signatures. */
 void qof_log_run(qof_certified_log *log);
+/* Sends the peer the newest certificate, and this member's signatures after it. */
 void qof_log_greet(qof_certified_log *log, unsigned peer);
 
-/* log_chain.c */
+/* chain.c */
 
+/* This file's part of qof_log_open. */
 void qof_log_open_chain(qof_certified_log *log);
+/* Records that the chain has committed the log before `position`. */
 void qof_log_commit(qof_certified_log *log, uint64_t position);
+/* Records that an entry failed in its block. Positions must rise: any other is taken for a repeat, and
+ * ignored. */
 void qof_log_fail(qof_certified_log *log, uint64_t position);
+/* Whether a failure is recorded at this position. False too once it has been forgotten. */
 bool qof_log_has_failed(const qof_certified_log *log, uint64_t position);
+/* Forgets the failures before a position. */
 void qof_log_forget_failures(qof_certified_log *log, uint64_t before);
-/* How many entries the chain has yet to commit, and whether they exceed `times` the limits. */
+/* How many entries the chain has yet to commit. 0 if there is no chain. */
 uint64_t qof_log_backlog(const qof_certified_log *log);
+/* Whether those entries, or their bytes, have reached `times` the limit. */
 bool qof_log_is_backlogged(const qof_certified_log *log, unsigned times);
-/* Call when more of the log has become durable. */
+/* Brings `committed` and `committed_bytes` up to date. Call it when more of the log has become durable. */
 void qof_log_measure_backlog(qof_certified_log *log);
 
 #endif

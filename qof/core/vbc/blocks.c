@@ -1,11 +1,14 @@
 /* The tree of undecided blocks, and the commit rule. */
 #include "qof/core/vbc/state.h"
+#include "qof/core/vbc/vbc.h"
 
 #include "store.pb-c.h"
 
 /* Decided blocks stay in memory this long, so that reading one need not wait for the disk. */
 #define MAX_RECENT 16
 
+/* The id covers the parent's view and id but not its signatures, so any quorum's certificate gives the
+ * same block. */
 bool qof_block_identify(const Qof__Block *block, qof_hash *id) {
     if (!block || !block->parent || block->parent->block.len != sizeof *id ||
         block->parent->view >= block->view || block->value.len > QOF_MAX_VALUE)
@@ -18,6 +21,13 @@ bool qof_block_identify(const Qof__Block *block, qof_hash *id) {
                                qof_from_pb(block->value)};
     *id = qof_sha256_parts(parts, QOF_COUNT(parts));
     return true;
+}
+
+qof_hash qof_certified_id(const Qof__QuorumCertificate *certificate) {
+    qof_hash id;
+    QOF_ASSERT(certificate->block.len == sizeof id);
+    memcpy(&id, certificate->block.data, sizeof id);
+    return id;
 }
 
 qof_block *qof_vbc_find(const qof_vbc *vbc, const qof_hash *id) {
@@ -42,12 +52,13 @@ const qof_decision *qof_vbc_known(const qof_vbc *vbc, const qof_hash *id) {
 }
 
 bool qof_vbc_extends_tree(const qof_vbc *vbc, const Qof__Block *block) {
-    qof_hash id;
-    const qof_decision *parent = QOF_PB_INTO(id, block->parent->block) ? qof_vbc_known(vbc, &id) : NULL;
+    qof_hash id = qof_certified_id(block->parent);
+    const qof_decision *parent = qof_vbc_known(vbc, &id);
     return parent && parent->view == block->parent->view && parent->height + 1 == block->height;
 }
 
-/* Encodes the known fields only, so that a leader cannot pad what we store. The value comes last. */
+/* Encodes the known fields only, so that a leader cannot pad what is stored and passed on. The value is
+ * the last field, which is how it is found in the encoding. */
 static qof_block *new_block(const Qof__Block *source, const qof_hash *id) {
     Qof__QuorumCertificate parent = *source->parent;
     Qof__Block clean = *source;
@@ -56,7 +67,7 @@ static qof_block *new_block(const Qof__Block *source, const qof_hash *id) {
     qof_block *block = QOF_NEW(qof_block);
     block->at = (qof_decision){source->height, source->view, *id};
     block->parent_view = parent.view;
-    QOF_ASSERT(QOF_PB_INTO(block->parent, parent.block));
+    block->parent = qof_certified_id(&parent);
     qof_pack(&block->encoded, &clean.base);
     block->value =
         (qof_bytes){block->encoded.data + block->encoded.len - source->value.len, source->value.len};
@@ -85,6 +96,7 @@ static void link_block(qof_vbc *vbc, qof_block *block) {
 }
 
 void qof_vbc_insert(qof_vbc *vbc, const Qof__Block *source, const qof_hash *id) {
+    QOF_ASSERT(qof_vbc_extends_tree(vbc, source));
     qof_block *block = new_block(source, id);
     qof_io_put(vbc->io, QOF_TABLE_PROPOSALS, block->at.view, qof_buf_bytes(&block->encoded));
     link_block(vbc, block);
@@ -95,8 +107,9 @@ static void forget_recent(qof_vbc *vbc, size_t keep) {
         free_block(*(qof_block **)qof_deque_at(&vbc->recent, 0));
 }
 
-/* Saves the new root, and drops the blocks that do not descend from it. Parents come first in the list. */
-static void settle_root(qof_vbc *vbc) {
+/* Stores the new root, and drops the blocks that do not descend from it. One pass is enough, since the
+ * list is in the order of views, and so a parent is dropped before its child is looked at. */
+static void save_root(qof_vbc *vbc) {
     Qof__Root root = QOF__ROOT__INIT;
     root.height = vbc->root.height;
     root.view = vbc->root.view;
@@ -122,6 +135,7 @@ static void decide_next(qof_vbc *vbc, const qof_block *target) {
         link = &(*link)->next;
     QOF_ASSERT(*link);
     qof_block *block = unlink_block(link);
+    QOF_ASSERT(block->at.height == vbc->root.height + 1 && block->at.view > vbc->root.view);
     vbc->root = block->at;
     qof_io_put_u64(vbc->io, QOF_TABLE_BLOCKS, block->at.height, block->at.view);
     forget_recent(vbc, MAX_RECENT - 1);
@@ -129,13 +143,16 @@ static void decide_next(qof_vbc *vbc, const qof_block *target) {
     vbc->client.decided(vbc->client.context, block->value);
 }
 
+/* False for NULL, and for a block with an ancestor that a certified block of the same view has replaced. */
 static bool descends_from_root(const qof_vbc *vbc, const qof_block *block) {
     while (block && !qof_hash_equal(&block->parent, &vbc->root.block))
         block = qof_vbc_find(vbc, &block->parent);
     return block != NULL;
 }
 
-/* The two-chain rule: a block is decided once its child of the very next view is certified. */
+/* The two-chain commit rule: a block is decided, with its ancestors, once its child of the very next view
+ * is certified. With a gap between the two views, a conflicting block could have been certified in it, and
+ * a later leader could extend that one. */
 void qof_vbc_certified(qof_vbc *vbc, const qof_hash *id) {
     const qof_block *child = qof_vbc_find(vbc, id);
     if (!child || child->parent_view + 1 != child->at.view)
@@ -145,7 +162,7 @@ void qof_vbc_certified(qof_vbc *vbc, const qof_hash *id) {
         return;
     for (uint64_t height = block->at.height; vbc->root.height < height;)
         decide_next(vbc, block);
-    settle_root(vbc);
+    save_root(vbc);
 }
 
 uint64_t qof_vbc_height(const qof_vbc *vbc) {
@@ -178,6 +195,7 @@ bool qof_vbc_read(qof_vbc *vbc, uint64_t height, qof_decision *decision, qof_byt
     }
     qof_bytes encoded;
     if (!qof_vbc_encoded_at(vbc, height, &encoded)) {
+        /* The block has left memory before it reached the disk, so the sync is asked for now. */
         qof_io_barrier(vbc->io);
         return false;
     }
@@ -196,7 +214,7 @@ void qof_vbc_jump(qof_vbc *vbc, const qof_decision *decision) {
     forget_recent(vbc, 0);
     vbc->root = *decision;
     vbc->fetch_after = 0;
-    settle_root(vbc);
+    save_root(vbc);
 }
 
 void qof_vbc_prune(qof_vbc *vbc, uint64_t height) {

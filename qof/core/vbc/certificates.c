@@ -10,23 +10,34 @@ qof_hash qof_timeout_subject(uint64_t view, uint64_t high_view) {
     return qof_sha256(QOF_BYTES_OF(text));
 }
 
-Qof__Progress *qof_vbc_progress(qof_vbc *vbc, qof_progress *room) {
-    *room =
+Qof__Progress *qof_vbc_progress(qof_vbc *vbc, qof_progress *storage) {
+    *storage =
         (qof_progress){QOF__PROGRESS__INIT, QOF__QUORUM_CERTIFICATE__INIT, QOF__TIMEOUT_CERTIFICATE__INIT};
-    room->high.view = vbc->high.view;
-    room->high.block = QOF_PB_OF(vbc->high.block);
-    room->high.signatures = qof_to_pb(qof_buf_bytes(&vbc->high.signatures));
-    room->message.high = &room->high;
-    if (vbc->expired.view > vbc->high.view) {
-        room->timeouts.view = vbc->expired.view;
-        room->timeouts.signatures = qof_to_pb(qof_buf_bytes(&vbc->expired.signatures));
-        room->timeouts.n_high_views = vbc->expired.signatures.len / QOF_SIGNER_BYTES;
-        room->timeouts.high_views = vbc->expired.high_views;
-        room->message.timeouts = &room->timeouts;
+    storage->high.view = vbc->high.view;
+    storage->high.block = QOF_PB_OF(vbc->high.block);
+    storage->high.signatures = qof_to_pb(qof_buf_bytes(&vbc->high.signatures));
+    storage->message.high = &storage->high;
+    if (vbc->timed_out.view > vbc->high.view) {
+        storage->timeouts.view = vbc->timed_out.view;
+        storage->timeouts.signatures = qof_to_pb(qof_buf_bytes(&vbc->timed_out.signatures));
+        storage->timeouts.n_high_views = vbc->timed_out.signatures.len / QOF_SIGNER_BYTES;
+        storage->timeouts.high_views = vbc->timed_out.high_views;
+        storage->message.timeouts = &storage->timeouts;
     }
-    return &room->message;
+    return &storage->message;
 }
 
+/* The certificates need not wait for the disk: this member's own signature gets into one only after it was
+ * sent. */
+void qof_vbc_send_progress(qof_vbc *vbc, qof_members to) {
+    qof_progress storage;
+    qof_io_send(vbc->io, to, QOF_LANE_CONTROL,
+                QOF_MESSAGE(PROGRESS, progress, qof_vbc_progress(vbc, &storage)));
+}
+
+/* A quorum certificate is n - f votes for one block in one view. Two such sets share a correct member, which
+ * votes once in a view, so a view has at most one certified block. View 0 certifies the start without votes.
+ */
 static bool quorum_holds(const qof_vbc *vbc, Qof__QuorumCertificate *certificate) {
     qof_hash block;
     if (!certificate || !QOF_PB_INTO(block, certificate->block))
@@ -55,7 +66,8 @@ bool qof_vbc_check_quorum(qof_vbc *vbc, unsigned from, Qof__QuorumCertificate *c
     return false;
 }
 
-/* Members make certificates of different quorums, but mostly of the same timeouts. */
+/* Members make their certificates of different quorums, but mostly of the same timeouts, so most
+ * signatures in one have been checked here already. */
 static bool is_checked_timeout(const qof_vbc *vbc, unsigned signer, uint64_t view, uint64_t high_view,
                                const qof_signature *signature) {
     const qof_ballot *known = &vbc->timeouts[signer];
@@ -63,6 +75,8 @@ static bool is_checked_timeout(const qof_vbc *vbc, unsigned signer, uint64_t vie
            memcmp(&known->signature, signature, sizeof *signature) == 0;
 }
 
+/* A timeout certificate is n - f timeouts of one view. With fewer, it could miss every correct member that
+ * holds the certificate of a decided block, and so report too low a view. */
 static bool timeouts_hold(const qof_vbc *vbc, const Qof__TimeoutCertificate *certificate) {
     const qof_committee *committee = vbc->io->committee;
     qof_signatures signatures;
@@ -74,9 +88,10 @@ static bool timeouts_hold(const qof_vbc *vbc, const Qof__TimeoutCertificate *cer
     const uint64_t *high_view = certificate->high_views;
     QOF_EACH_MEMBER (signer, signatures.signers) {
         qof_hash subject = qof_timeout_subject(certificate->view, *high_view);
-        if (!is_checked_timeout(vbc, signer, certificate->view, *high_view++, &signatures.by[signer]) &&
+        if (!is_checked_timeout(vbc, signer, certificate->view, *high_view, &signatures.by[signer]) &&
             !qof_signed_by(committee, signer, QOF_TAG_TIMEOUT, &subject, &signatures.by[signer]))
             return false;
+        high_view++;
     }
     return true;
 }
@@ -96,37 +111,52 @@ uint64_t qof_highest_reported(const Qof__TimeoutCertificate *certificate) {
 }
 
 static void keep_quorum(qof_vbc *vbc, const Qof__QuorumCertificate *certificate) {
+    QOF_ASSERT(certificate->view >= vbc->high.view); /* the lock never goes back */
     vbc->high.view = certificate->view;
-    QOF_ASSERT(QOF_PB_INTO(vbc->high.block, certificate->block));
+    vbc->high.block = qof_certified_id(certificate);
     vbc->high.signatures.len = 0;
     qof_buf_put(&vbc->high.signatures, qof_from_pb(certificate->signatures));
 }
 
 static void keep_timeouts(qof_vbc *vbc, const Qof__TimeoutCertificate *certificate) {
-    vbc->expired.view = certificate->view;
-    vbc->expired.signatures.len = 0;
-    qof_buf_put(&vbc->expired.signatures, qof_from_pb(certificate->signatures));
+    QOF_ASSERT(certificate->view >= vbc->timed_out.view &&
+               certificate->n_high_views <= vbc->io->committee->n);
+    vbc->timed_out.view = certificate->view;
+    vbc->timed_out.signatures.len = 0;
+    qof_buf_put(&vbc->timed_out.signatures, qof_from_pb(certificate->signatures));
     for (size_t i = 0; i < certificate->n_high_views; i++)
-        vbc->expired.high_views[i] = certificate->high_views[i];
+        vbc->timed_out.high_views[i] = certificate->high_views[i];
 }
 
+/* Enters the view after the highest certificate, and forgets what was sent in the one before. */
+static void enter_next_view(qof_vbc *vbc) {
+    uint64_t view = QOF_MAX(vbc->high.view, vbc->timed_out.view) + 1;
+    QOF_ASSERT(view >= vbc->view);
+    if (view == vbc->view)
+        return;
+    vbc->view = view;
+    vbc->deadline = 0;
+    vbc->orphan.len = vbc->proposal.len = vbc->vote.len = vbc->timeout.len = 0;
+}
+
+/* A certificate below the highest can still decide a block, so the commit rule sees each one. */
 void qof_vbc_adopt_quorum(qof_vbc *vbc, const Qof__QuorumCertificate *certificate) {
-    qof_hash block;
-    QOF_ASSERT(QOF_PB_INTO(block, certificate->block));
+    qof_hash block = qof_certified_id(certificate);
     if (certificate->view > vbc->high.view) {
         keep_quorum(vbc, certificate);
-        qof_vbc_advance(vbc);
+        enter_next_view(vbc);
         qof_vbc_save_safety(vbc);
     }
     qof_vbc_certified(vbc, &block);
 }
 
-/* A leader must be able to build on the highest certificate that the signers reported. */
+/* A leader must build on the highest quorum certificate that the signers reported, so a member enters the
+ * next view only if it has that one. */
 void qof_vbc_adopt_timeouts(qof_vbc *vbc, const Qof__TimeoutCertificate *certificate) {
     if (certificate->view < vbc->view || qof_highest_reported(certificate) > vbc->high.view)
         return;
     keep_timeouts(vbc, certificate);
-    qof_vbc_advance(vbc);
+    enter_next_view(vbc);
     qof_vbc_save_safety(vbc);
 }
 
@@ -150,21 +180,23 @@ bool qof_vbc_learn(qof_vbc *vbc, unsigned from, Qof__Progress *progress) {
 }
 
 static qof_ballot *ballots_of(qof_vbc *vbc, qof_tag tag) {
+    QOF_ASSERT(tag == QOF_TAG_VOTE || tag == QOF_TAG_TIMEOUT);
     return tag == QOF_TAG_VOTE ? vbc->votes : vbc->timeouts;
 }
 
 static bool check_ballot(qof_vbc *vbc, qof_tag tag, unsigned member) {
     qof_ballot *ballot = &ballots_of(vbc, tag)[member];
+    qof_hash subject = tag == QOF_TAG_VOTE ? qof_subject(ballot->view, &ballot->block)
+                                           : qof_timeout_subject(ballot->view, ballot->high_view);
+    ballot->checked = qof_signed_by(vbc->io->committee, member, tag, &subject, &ballot->signature);
     if (!ballot->checked) {
-        qof_hash subject = tag == QOF_TAG_VOTE ? qof_subject(ballot->view, &ballot->block)
-                                               : qof_timeout_subject(ballot->view, ballot->high_view);
-        ballot->checked = qof_io_check(vbc->io, member, tag, &subject, &ballot->signature);
-        if (!ballot->checked)
-            *ballot = (qof_ballot){0};
+        qof_io_blame(vbc->io, member, QOF_FAULT_BAD_SIGNATURE, "its own signature does not hold");
+        *ballot = (qof_ballot){0};
     }
     return ballot->checked;
 }
 
+/* No signature is checked until enough ballots agree, and then no more than are needed. */
 qof_members qof_vbc_agreeing(qof_vbc *vbc, qof_tag tag, const qof_ballot *like, unsigned needed) {
     const qof_ballot *ballots = ballots_of(vbc, tag);
     qof_members alike = 0, good = 0;
@@ -186,6 +218,7 @@ qof_members qof_vbc_agreeing(qof_vbc *vbc, qof_tag tag, const qof_ballot *like, 
 }
 
 static ProtobufCBinaryData collect(qof_vbc *vbc, qof_tag tag, qof_members signers, qof_buf *out) {
+    QOF_ASSERT(qof_members_count(signers) >= qof_quorum(vbc->io->committee));
     qof_signatures signatures;
     signatures.signers = signers;
     QOF_EACH_MEMBER (signer, signers)
@@ -259,5 +292,5 @@ void qof_vbc_load_safety(qof_vbc *vbc) {
         qof_io_get_message(vbc->io, QOF_TABLE_STATE, QOF_STATE_SAFETY, &qof__safety__descriptor);
     if (safety && !restore_safety(vbc, safety))
         qof_io_damaged(vbc->io, "the record of this member's votes");
-    qof_vbc_advance(vbc);
+    enter_next_view(vbc);
 }

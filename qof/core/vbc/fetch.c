@@ -1,6 +1,7 @@
 /* Catching up on blocks. They come oldest first, each with a certificate, and go through the commit rule
  * like any others; so a member needs no more memory to catch up than to keep up. */
 #include "qof/core/vbc/state.h"
+#include "qof/core/vbc/vbc.h"
 
 #define MAX_ANSWER_BLOCKS 256
 
@@ -24,8 +25,9 @@ void qof_vbc_fetch(qof_vbc *vbc) {
                 QOF_MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
 }
 
-/* The block at this height on the way to the highest certificate. */
-static Qof__Block *chain_at(qof_vbc *vbc, uint64_t height, size_t *size) {
+/* The block at this height among the decided ones and the ancestors of the highest certified one, or NULL.
+ * It lies in the arena, and its size is added to `size`. */
+static Qof__Block *branch_at(qof_vbc *vbc, uint64_t height, size_t *size) {
     qof_bytes encoded;
     if (height > vbc->root.height) {
         const qof_block *block = qof_vbc_find(vbc, &vbc->high.block);
@@ -42,13 +44,15 @@ static Qof__Block *chain_at(qof_vbc *vbc, uint64_t height, size_t *size) {
     return block && block->parent ? block : NULL;
 }
 
+/* Each block in the answer needs a certificate. The last one's is the highest certificate if the answer
+ * reaches that far, and else is taken from its child, which is read but not sent. */
 void qof_vbc_on_fetch(qof_vbc *vbc, unsigned from, const Qof__FetchBlocks *request) {
     if (!qof_io_may_answer(vbc->io, from))
         return;
     Qof__Block *blocks[MAX_ANSWER_BLOCKS + 1];
     size_t count = 0, size = 0;
     while (count <= MAX_ANSWER_BLOCKS && (count < 2 || size < QOF_ANSWER_BYTES) &&
-           (blocks[count] = chain_at(vbc, request->height + count, &size)))
+           (blocks[count] = branch_at(vbc, request->height + count, &size)))
         count++;
     qof_io_charge(vbc->io, from, size);
     if (!count)
@@ -64,7 +68,8 @@ void qof_vbc_on_fetch(qof_vbc *vbc, unsigned from, const Qof__FetchBlocks *reque
         qof_io_send(vbc->io, qof_only(from), QOF_LANE_BULK, QOF_MESSAGE(BLOCKS, blocks, &answer));
 }
 
-/* A certified block was valid for a correct member, so its value needs no check. */
+/* A correct member voted for a certified block, so its value needs no check. Its parent's certificate is
+ * checked too, since that is stored with it and passed on. */
 static bool take_block(qof_vbc *vbc, unsigned from, Qof__Block *block, const qof_hash *id,
                        Qof__QuorumCertificate *certificate, bool parent_checked) {
     if (!certificate || certificate->view != block->view ||
@@ -76,9 +81,8 @@ static bool take_block(qof_vbc *vbc, unsigned from, Qof__Block *block, const qof
         !qof_vbc_check_quorum(vbc, from, certificate))
         return false;
     qof_vbc_insert(vbc, block, id);
-    qof_hash parent;
-    if (QOF_PB_INTO(parent, block->parent->block))
-        qof_vbc_certified(vbc, &parent);
+    qof_hash parent = qof_certified_id(block->parent);
+    qof_vbc_certified(vbc, &parent);
     return true;
 }
 

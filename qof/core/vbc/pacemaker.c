@@ -1,21 +1,14 @@
-/* When a view ends. */
+/* The view timer, and timeouts: how a view ends when it gets no quorum certificate. */
 #include "qof/core/vbc/state.h"
+#include "qof/core/vbc/vbc.h"
 
 /* The timer grows by view_timeout with each view that it ends, up to this many times. */
 #define MAX_FAILURES 120
 
-void qof_vbc_advance(qof_vbc *vbc) {
-    uint64_t view = QOF_MAX(vbc->high.view, vbc->expired.view) + 1;
-    if (view == vbc->view)
-        return;
-    vbc->view = view;
-    vbc->deadline = 0;
-    vbc->orphan.len = vbc->proposal.len = vbc->vote.len = vbc->timeout.len = 0;
-}
-
-/* Dead leaders are skipped by timing their views out at once. Members need not agree on who is dead: a wrong
- * suspicion costs a vote and an early echo or clock, and ends with the suspect's next message. */
+/* A suspected leader is skipped by timing its views out at once. Members need not agree on their suspects:
+ * a wrong suspicion costs a vote and an early echo or clock, and ends with the suspect's next message. */
 void qof_vbc_suspect(qof_vbc *vbc, unsigned peer) {
+    QOF_ASSERT(peer != vbc->io->me);
     vbc->io->suspects |= qof_only(peer);
     vbc->suspected_in[peer] = vbc->view;
 }
@@ -26,17 +19,14 @@ void qof_vbc_heard(qof_vbc *vbc, unsigned peer, uint64_t view) {
         vbc->io->suspects &= ~qof_only(peer);
 }
 
-/* Others' certificates, and our own signatures once they have been sent, need not wait for the disk. */
-void qof_vbc_send_progress(qof_vbc *vbc, qof_members to) {
-    qof_progress room;
-    qof_io_send(vbc->io, to, QOF_LANE_CONTROL, QOF_MESSAGE(PROGRESS, progress, qof_vbc_progress(vbc, &room)));
-}
-
 void qof_vbc_on_progress(qof_vbc *vbc, unsigned from, Qof__Progress *progress) {
     if (qof_vbc_learn(vbc, from, progress))
         qof_vbc_heard(vbc, from, 1 + (progress->timeouts ? progress->timeouts->view : progress->high->view));
 }
 
+/* A timeout must come with the certificates that explain its view and the high view that it reports. Else
+ * a faulty member could report a view that nobody can build on, and no proposal would satisfy the lock
+ * rule. */
 void qof_vbc_on_timeout(qof_vbc *vbc, unsigned from, Qof__Timeout *timeout) {
     qof_ballot ballot = {.view = timeout->view, .high_view = timeout->high_view};
     if (!qof_vbc_learn(vbc, from, timeout->progress))
@@ -47,6 +37,7 @@ void qof_vbc_on_timeout(qof_vbc *vbc, unsigned from, Qof__Timeout *timeout) {
         return;
     }
     qof_vbc_heard(vbc, from, ballot.view);
+    /* A member that is still timing out an earlier view lacks the certificate that ended it. */
     if (ballot.view < vbc->view) {
         if (from != vbc->io->me && !vbc->io->rejoining && qof_io_may_answer(vbc->io, from))
             qof_vbc_send_progress(vbc, qof_only(from));
@@ -56,7 +47,11 @@ void qof_vbc_on_timeout(qof_vbc *vbc, unsigned from, Qof__Timeout *timeout) {
     }
 }
 
+/* Closes the view before the timeout is sent. A vote after it could certify a block above the high view
+ * that it reports, and the next leader could then pass over a decided block. A repeat sends the same
+ * bytes. */
 static void time_out(qof_vbc *vbc) {
+    QOF_ASSERT(vbc->high.view < vbc->view);
     if (!vbc->timeout.len) {
         vbc->closed_view = QOF_MAX(vbc->closed_view, vbc->view);
         qof_vbc_save_safety(vbc);
@@ -75,25 +70,27 @@ static void time_out(qof_vbc *vbc) {
     vbc->deadline = 0;
 }
 
-static bool leader_has_spoken(const qof_vbc *vbc) {
+static bool has_proposal(const qof_vbc *vbc) {
     return vbc->orphan.len || qof_vbc_block_of_view(vbc, vbc->view);
 }
 
+/* Whether to time out without waiting for the timer. */
 static bool view_is_lost(qof_vbc *vbc, bool waiting) {
-    bool leader_is_dead =
-        vbc->io->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !leader_has_spoken(vbc);
-    /* Of f + 1 members that gave up, one is correct and will not vote, so a quorum may never form. */
-    return (waiting && leader_is_dead) ||
+    bool leader_is_suspected =
+        vbc->io->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !has_proposal(vbc);
+    /* Of f + 1 members that timed out, one is correct and will not vote, so a quorum may never form. */
+    return (waiting && leader_is_suspected) ||
            qof_vbc_agreeing(vbc, QOF_TAG_TIMEOUT, &(qof_ballot){.view = vbc->view},
                             vbc->io->committee->f + 1);
 }
 
+/* The timeout is sent again each time that the timer ends, but a view counts as lost only once. */
 static void on_timer(qof_vbc *vbc, qof_vbc_wait wait) {
     unsigned leader = qof_vbc_leader(vbc, vbc->view);
     if (!vbc->timeout.len) {
         vbc->timeout_count++;
         vbc->failures[wait] = QOF_MIN(vbc->failures[wait] + 1, MAX_FAILURES);
-        if (leader != vbc->io->me && !leader_has_spoken(vbc))
+        if (leader != vbc->io->me && !has_proposal(vbc))
             qof_vbc_suspect(vbc, leader);
     }
     time_out(vbc);

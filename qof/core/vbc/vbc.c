@@ -1,4 +1,6 @@
 /* Proposing and voting. */
+#include "qof/core/vbc/vbc.h"
+
 #include "qof/core/vbc/state.h"
 
 /* How many of the values before it a leader is shown. */
@@ -20,15 +22,17 @@ void qof_vbc_close(qof_vbc *vbc) {
         return;
     qof_vbc_free_blocks(vbc);
     qof_buf *buffers[] = {
-        &vbc->high.signatures, &vbc->expired.signatures, &vbc->orphan, &vbc->proposal, &vbc->vote,
+        &vbc->high.signatures, &vbc->timed_out.signatures, &vbc->orphan, &vbc->proposal, &vbc->vote,
         &vbc->timeout};
     for (size_t i = 0; i < QOF_COUNT(buffers); i++)
         qof_buf_free(buffers[i]);
     free(vbc);
 }
 
-/* The lock rule. A block follows the view just before it, or else proves that view lost and builds on the
- * highest certificate that a quorum knew. Any decided block is at or below that one. */
+/* The lock rule. A block extends the block of the view just before it. Or else it comes with that view's
+ * timeout certificate, and its parent is no lower than any quorum certificate that the signers reported. A
+ * decided block's certificate is held by n - 2f correct members, one of which is among those signers, so
+ * the parent is that block or a descendant. */
 static bool respects_lock(const Qof__Proposal *proposal) {
     const Qof__Block *block = proposal->block;
     if (block->parent->view + 1 == block->view)
@@ -37,16 +41,20 @@ static bool respects_lock(const Qof__Proposal *proposal) {
            block->parent->view >= qof_highest_reported(proposal->timeouts);
 }
 
+/* A member votes at most once in a view, and not after it has timed the view out. */
 static bool may_vote(const qof_vbc *vbc, uint64_t view) {
     return view == vbc->view && view > vbc->closed_view && !vbc->io->rejoining;
 }
 
 static void close_view(qof_vbc *vbc) {
+    QOF_ASSERT(vbc->view > vbc->closed_view);
     vbc->closed_view = vbc->view;
     qof_vbc_save_safety(vbc);
 }
 
+/* The vote leaves only when the block and the closed view are durable. */
 static void send_vote(qof_vbc *vbc, const qof_hash *id) {
+    QOF_ASSERT(vbc->closed_view == vbc->view && !vbc->vote.len && !vbc->timeout.len);
     qof_hash subject = qof_subject(vbc->view, id);
     qof_signature signature = qof_io_sign(vbc->io, QOF_TAG_VOTE, &subject);
     Qof__Vote vote = QOF__VOTE__INIT;
@@ -58,12 +66,11 @@ static void send_vote(qof_vbc *vbc, const qof_hash *id) {
                               qof_buf_bytes(&vbc->vote));
 }
 
-/* Takes a proposal whose certificates hold. One of an earlier view is kept too: the others may have
- * certified it. */
+/* Takes a proposal whose certificates hold and that respects the lock. One of an earlier view gets no vote
+ * but is kept, since the others may have certified it. */
 static void consider(qof_vbc *vbc, const Qof__Proposal *proposal, const qof_hash *id) {
     const Qof__Block *block = proposal->block;
-    qof_hash parent;
-    QOF_ASSERT(QOF_PB_INTO(parent, block->parent->block));
+    qof_hash parent = qof_certified_id(block->parent);
     if (!qof_vbc_known(vbc, &parent)) {
         if (block->view == vbc->view && !vbc->orphan.len) {
             qof_pack(&vbc->orphan, &proposal->base);
@@ -84,16 +91,20 @@ static void consider(qof_vbc *vbc, const Qof__Proposal *proposal, const qof_hash
     }
 }
 
+/* The checks that cost no signature: a repeat, or a block that cannot descend from the root, is dropped
+ * early. */
 static bool is_new_proposal(qof_vbc *vbc, unsigned from, const Qof__Block *block, const qof_hash *id) {
     const qof_block *earlier = qof_vbc_block_of_view(vbc, block->view);
     if (earlier && !qof_hash_equal(&earlier->at.block, id))
         qof_io_blame(vbc->io, from, QOF_FAULT_EQUIVOCATION, "two proposals in one view");
     if (earlier || block->view <= vbc->root.view || block->parent->view < vbc->root.view)
         return false;
-    /* One that waits for its parent is not stored, so its repeats must be paid for. */
+    /* A proposal whose parent is missing is not stored, so its repeats cannot be recognised. They count
+     * against the sender's rate limit. */
     return qof_vbc_extends_tree(vbc, block) || qof_io_may_answer(vbc->io, from);
 }
 
+/* A proposal is not signed. The link shows who sent it, and only the view's leader may. */
 static void on_proposal(qof_vbc *vbc, unsigned from, Qof__Proposal *proposal) {
     qof_hash id;
     Qof__Block *block = proposal->block;
@@ -115,6 +126,7 @@ static void on_proposal(qof_vbc *vbc, unsigned from, Qof__Proposal *proposal) {
     consider(vbc, proposal, &id);
 }
 
+/* Takes up this view's proposal once its parent has arrived. Its certificates were checked when it came. */
 static void reconsider_orphan(qof_vbc *vbc) {
     if (!vbc->orphan.len || !qof_vbc_known(vbc, &vbc->orphan_parent))
         return;
@@ -176,9 +188,10 @@ static size_t undecided_values(const qof_vbc *vbc, qof_bytes values[MAX_UNDECIDE
     return count;
 }
 
-/* A member may have decided by a certificate that is not on the highest chain, and that the others lack. Only
- * a chain that ends in two consecutive views shows everyone all that is decided. */
-static bool chain_is_unfinished(const qof_vbc *vbc) {
+/* A member may have decided by a certificate that the others lack, and that is not among the highest
+ * block's ancestors. Only a highest block whose parent is of the view before shows everyone all that is
+ * decided, so until there is one, the committee has work. */
+static bool high_skips_views(const qof_vbc *vbc) {
     const qof_block *high = qof_vbc_find(vbc, &vbc->high.block);
     return high && high->parent_view + 1 != high->at.view;
 }
@@ -195,7 +208,8 @@ static void propose(qof_vbc *vbc, uint64_t height, qof_bytes value) {
     proposal.block = &block;
     proposal.timeouts = progress.message.timeouts;
     qof_hash id;
-    QOF_ASSERT(qof_block_identify(&block, &id));
+    bool well_formed = qof_block_identify(&block, &id);
+    QOF_ASSERT(well_formed && !vbc->proposal.len);
     qof_pack(&vbc->proposal, &QOF_MESSAGE(PROPOSAL, proposal, &proposal)->base);
     qof_vbc_insert(vbc, &block, &id);
     close_view(vbc);
@@ -204,15 +218,15 @@ static void propose(qof_vbc *vbc, uint64_t height, qof_bytes value) {
     send_vote(vbc, &id);
 }
 
-/* A leader with nothing new proposes an empty block if that helps to decide a value, and else stays silent.
- */
+/* A leader with nothing new proposes an empty block if that helps to decide an earlier one, and else sends
+ * nothing. */
 static void lead(qof_vbc *vbc, const qof_bytes *undecided, size_t count) {
     const qof_decision *parent = qof_vbc_known(vbc, &vbc->high.block);
     if (qof_vbc_leader(vbc, vbc->view) != vbc->io->me || !may_vote(vbc, vbc->view) || !parent)
         return;
     qof_buf value = {0};
     vbc->client.propose(vbc->client.context, undecided, count, &value);
-    if (value.len || count || chain_is_unfinished(vbc))
+    if (value.len || count || high_skips_views(vbc))
         propose(vbc, parent->height + 1, qof_buf_bytes(&value));
     qof_buf_free(&value);
 }
@@ -226,7 +240,7 @@ void qof_vbc_run(qof_vbc *vbc) {
     qof_bytes undecided[MAX_UNDECIDED];
     size_t count = undecided_values(vbc, undecided);
     lead(vbc, undecided, count);
-    bool has_work = count || chain_is_unfinished(vbc);
+    bool has_work = count || high_skips_views(vbc);
     qof_vbc_pace(vbc, has_work ? QOF_WAIT_WORK : vbc->client.waiting(vbc->client.context));
 }
 
@@ -234,14 +248,16 @@ void qof_vbc_greet(qof_vbc *vbc, unsigned peer) {
     if (vbc->io->rejoining)
         return;
     qof_vbc_send_progress(vbc, qof_only(peer));
-    const qof_buf *said[] = {&vbc->proposal, &vbc->vote, &vbc->timeout};
-    for (size_t i = 0; i < QOF_COUNT(said); i++)
-        qof_io_send_durable_bytes(vbc->io, qof_only(peer), QOF_LANE_CONTROL, qof_buf_bytes(said[i]));
+    const qof_buf *sent[] = {&vbc->proposal, &vbc->vote, &vbc->timeout};
+    for (size_t i = 0; i < QOF_COUNT(sent); i++)
+        qof_io_send_durable_bytes(vbc->io, qof_only(peer), QOF_LANE_CONTROL, qof_buf_bytes(sent[i]));
 }
 
-/* The block with the request was proposed after the disk was lost, and certified in some view v. Had the old
- * incarnation reached view v + 2, a quorum would have closed v + 1 before that, and v could not have been
- * certified. So it signed nothing after v + 1, and a certificate above the root covers its lock. */
+/* The block with the request was proposed after the disk was lost, and was certified in some view v. Had
+ * the old incarnation reached view v + 2 before that, a quorum would have closed v + 1, and v could not
+ * have been certified. So it signed nothing after v + 1. The root is at v or later, so a certificate above
+ * the root is of view v + 1 at least: it is no lower than the lost lock, and closing its view rules out a
+ * second vote. */
 bool qof_vbc_rejoin(qof_vbc *vbc) {
     if (vbc->high.view <= vbc->root.view)
         return false;

@@ -7,63 +7,40 @@
 #define QOF_CORE_VBC_VBC_H
 
 #include "qof/core/io/io.h"
+#include "qof/core/vbc/types.h"
 
-typedef struct qof_vbc qof_vbc;
-
-/* What a member waits to see decided. Each kind has a view timer of its own. */
-typedef enum qof_vbc_wait {
-    QOF_WAIT_NONE,
-    /* Something that a faulty member may have kept from the leader, so that a view can be lost although its
-     * leader is correct and the network is timely. */
-    QOF_WAIT_REQUEST,
-    /* Something that every correct member will learn, and that a correct leader will therefore propose. */
-    QOF_WAIT_WORK,
-    QOF_WAIT_KINDS,
-} qof_vbc_wait;
-
-typedef struct qof_vbc_client {
-    void *context;
-    /* External validity. It must depend on the value alone. */
-    bool (*valid)(void *context, qof_bytes value);
-    /* Whether something should be decided. While nothing should, no timer runs. */
-    qof_vbc_wait (*waiting)(void *context);
-    /* This member leads. Append a value, or nothing to be asked again at the next run. `undecided` holds the
-     * newest values that the proposal will follow, newest first. */
-    void (*propose)(void *context, const qof_bytes *undecided, size_t count, qof_buf *value);
-    /* Called in the order of heights, from 1. The value may be empty. */
-    void (*decided)(void *context, qof_bytes value);
-} qof_vbc_client;
-
-/* A decided block. */
-typedef struct qof_decision {
-    uint64_t height, view;
-    qof_hash block;
-} qof_decision;
-
-/* Recovers from the disk; see io->failed. */
+/* Recovers the undecided blocks and the safety state from the disk, which may be empty. If the store is
+ * damaged it sets io->failed, and the result must still be closed. Borrows `io`, and copies `client`. */
 qof_vbc *qof_vbc_open(qof_io *io, const qof_vbc_client *client);
+/* NULL is allowed. */
 void qof_vbc_close(qof_vbc *vbc);
 
-/* False if the message is not for vbc. */
+/* Handles an untrusted message, and may change it. False if it is of a kind that is not for vbc. */
 bool qof_vbc_receive(qof_vbc *vbc, unsigned from, Qof__Message *message);
+/* Does what is due: decides, fetches missing blocks, proposes, and times out. */
 void qof_vbc_run(qof_vbc *vbc);
-/* A link came up or went down: the peer leads again once it shows that it has kept up. */
+/* Call when the link to a peer comes up or goes down. Its views are skipped until it shows that it keeps
+ * up. */
 void qof_vbc_suspect(qof_vbc *vbc, unsigned peer);
-/* Repeats what the peer needs to take part in this view. */
+/* Sends the peer the highest certificates, and again what this member has sent in the present view. */
 void qof_vbc_greet(qof_vbc *vbc, unsigned peer);
 
+/* The height of the last decided block, or 0. It never falls. */
 uint64_t qof_vbc_height(const qof_vbc *vbc);
-/* Whether the others have decided blocks that this member lacks. */
+/* Whether this member lacks the block of its highest certificate. */
 bool qof_vbc_behind(const qof_vbc *vbc);
-/* The value is valid until the next call into vbc or the end of the run. False if it cannot be read yet. */
+/* Reads a decided block. The value is valid until the next call into vbc or the end of the run. False if
+ * the block has yet to reach the disk, if it was pruned or jumped over, or if the store is damaged. */
 bool qof_vbc_read(qof_vbc *vbc, uint64_t height, qof_decision *decision, qof_bytes *value);
-/* Continues from a block that a checkpoint vouches for. */
+/* Continues from the block of a certified checkpoint, unless that is decided here already. The client is
+ * not told of the blocks in between. */
 void qof_vbc_jump(qof_vbc *vbc, const qof_decision *decision);
-/* Forgets the blocks below this height. */
+/* Erases the decided blocks below this height. */
 void qof_vbc_prune(qof_vbc *vbc, uint64_t height);
 /* For a member that lost its disk, once its request is decided: closes every view in which it may have voted
  * before. False until it knows a certificate late enough for that. */
 bool qof_vbc_rejoin(qof_vbc *vbc);
+/* Fills in the view, the decided height, the count of timeouts and who is suspected. */
 void qof_vbc_status(const qof_vbc *vbc, qof_status *status);
 
 #endif
