@@ -30,10 +30,11 @@ static size_t content_size(const qof_frame *frame) {
 }
 
 bool qof_frame_add(qof_frame *frame, qof_lane lane, qof_bytes rest, size_t *added) {
-    size_t room = QOF_MAX_FRAME_CONTENT - content_size(frame);
-    if (room <= QOF_PIECE_OVERHEAD)
+    QOF_ASSERT(lane < QOF_LANE_COUNT && content_size(frame) <= QOF_MAX_FRAME_CONTENT);
+    size_t available = QOF_MAX_FRAME_CONTENT - content_size(frame);
+    if (available <= QOF_PIECE_OVERHEAD)
         return false;
-    size_t len = QOF_MIN(rest.len, room - QOF_PIECE_OVERHEAD);
+    size_t len = QOF_MIN(rest.len, available - QOF_PIECE_OVERHEAD);
     uint8_t *header = qof_buf_extend(frame->out, QOF_PIECE_OVERHEAD);
     header[0] = (uint8_t)(len < rest.len ? lane | CONTINUES : lane);
     header[1] = (uint8_t)(len >> 8);
@@ -65,7 +66,7 @@ void qof_inbox_free(qof_inbox *inbox) {
 }
 
 bool qof_inbox_open(qof_inbox *inbox, qof_cipher *cipher, qof_bytes input, size_t *size, qof_error *error) {
-    QOF_ASSERT(qof_inbox_spent(inbox));
+    QOF_ASSERT(qof_inbox_is_empty(inbox));
     qof_reader reader = {input, false};
     size_t len = qof_read_u32(&reader);
     *size = 0;
@@ -85,7 +86,7 @@ bool qof_inbox_open(qof_inbox *inbox, qof_cipher *cipher, qof_bytes input, size_
     return true;
 }
 
-bool qof_inbox_spent(const qof_inbox *inbox) {
+bool qof_inbox_is_empty(const qof_inbox *inbox) {
     return inbox->taken == inbox->content.len;
 }
 

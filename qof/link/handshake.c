@@ -4,7 +4,7 @@
 
 static const uint8_t magic[4] = {'Q', 'O', 'F', 'L'};
 
-_Static_assert(sizeof(qof_greeting) == 104 && sizeof(qof_hello) == 200 && sizeof(qof_welcome) == 96,
+_Static_assert(sizeof(qof_challenge) == 104 && sizeof(qof_hello) == 200 && sizeof(qof_welcome) == 96,
                "the messages have no padding");
 
 /* A key that is no point of the curve signs nothing, so its member gets a secret that nobody knows. */
@@ -32,15 +32,15 @@ bool qof_credentials_init(qof_credentials *credentials, const qof_committee *com
     return true;
 }
 
-static qof_introduction introduce(const qof_credentials *credentials) {
-    qof_introduction self = {.fingerprint = credentials->committee->fingerprint,
-                             .key = credentials->key->public_key};
+static qof_link_header own_header(const qof_credentials *credentials) {
+    qof_link_header self = {.fingerprint = credentials->committee->fingerprint,
+                            .key = credentials->key->public_key};
     memcpy(self.magic, magic, sizeof magic);
     qof_store_u32(self.version, QOF_LINK_VERSION);
     return self;
 }
 
-bool qof_handshake_screen(qof_bytes start, qof_error *error) {
+bool qof_handshake_check_prefix(qof_bytes start, qof_error *error) {
     if (start.len && memcmp(start.data, magic, QOF_MIN(start.len, sizeof magic)) != 0)
         return qof_fail(error, QOF_MALFORMED, "it does not speak the members' protocol");
     qof_reader reader = {start, false};
@@ -51,10 +51,9 @@ bool qof_handshake_screen(qof_bytes start, qof_error *error) {
                     version, QOF_LINK_VERSION);
 }
 
-static bool check_introduction(const qof_credentials *credentials, const qof_introduction *other,
-                               qof_error *error) {
+static bool check_header(const qof_credentials *credentials, const qof_link_header *other, qof_error *error) {
     const qof_hash *ours = &credentials->committee->fingerprint;
-    if (!qof_handshake_screen(QOF_BYTES_OF(*other), error))
+    if (!qof_handshake_check_prefix(QOF_BYTES_OF(*other), error))
         return false;
     return qof_hash_equal(&other->fingerprint, ours) ||
            qof_fail(error, QOF_UNSUPPORTED,
@@ -64,24 +63,24 @@ static bool check_introduction(const qof_credentials *credentials, const qof_int
 
 /* ---- The transcript. Each side signs all that came before its signature. */
 
-static qof_hash dialer_subject(const qof_greeting *greeting, const qof_hello *hello) {
+static qof_hash dialer_subject(const qof_challenge *challenge, const qof_hello *hello) {
     const qof_bytes parts[] = {qof_bytes_of_text("hello"),
-                               QOF_BYTES_OF(*greeting),
+                               QOF_BYTES_OF(*challenge),
                                {(const uint8_t *)hello, offsetof(qof_hello, signature)}};
     return qof_sha256_parts(parts, QOF_COUNT(parts));
 }
 
-static qof_hash acceptor_subject(const qof_greeting *greeting, const qof_hello *hello,
+static qof_hash acceptor_subject(const qof_challenge *challenge, const qof_hello *hello,
                                  const qof_welcome *welcome) {
-    const qof_bytes parts[] = {qof_bytes_of_text("welcome"), QOF_BYTES_OF(*greeting), QOF_BYTES_OF(*hello),
+    const qof_bytes parts[] = {qof_bytes_of_text("welcome"), QOF_BYTES_OF(*challenge), QOF_BYTES_OF(*hello),
                                QOF_BYTES_OF(welcome->ephemeral)};
     return qof_sha256_parts(parts, QOF_COUNT(parts));
 }
 
-static void make_pass(uint8_t pass[32], const uint8_t shared[32], const qof_greeting *greeting,
-                      const qof_hello *hello) {
-    qof_hash subject = dialer_subject(greeting, hello);
-    crypto_generichash(pass, 32, subject.bytes, sizeof subject, shared, 32);
+static void make_mac(uint8_t mac[32], const uint8_t shared[32], const qof_challenge *challenge,
+                     const qof_hello *hello) {
+    qof_hash subject = dialer_subject(challenge, hello);
+    crypto_generichash(mac, 32, subject.bytes, sizeof subject, shared, 32);
 }
 
 static void make_ephemeral(uint8_t secret[32], uint8_t ephemeral[32]) {
@@ -112,36 +111,37 @@ static bool check_signature(const qof_credentials *credentials, unsigned member,
 
 /* ---- The acceptor */
 
-qof_greeting qof_handshake_greet(const qof_credentials *credentials) {
-    qof_greeting greeting = {.acceptor = introduce(credentials)};
-    randombytes_buf(greeting.challenge, sizeof greeting.challenge);
-    return greeting;
+qof_challenge qof_handshake_challenge(const qof_credentials *credentials) {
+    qof_challenge challenge = {.acceptor = own_header(credentials)};
+    randombytes_buf(challenge.nonce, sizeof challenge.nonce);
+    return challenge;
 }
 
-bool qof_handshake_identify(const qof_credentials *credentials, const qof_greeting *greeting,
+bool qof_handshake_identify(const qof_credentials *credentials, const qof_challenge *challenge,
                             const qof_hello *hello, unsigned *member, qof_error *error) {
     unsigned claimed;
-    uint8_t pass[sizeof hello->pass];
+    uint8_t mac[sizeof hello->mac];
     *member = QOF_MAX_MEMBERS;
     if (qof_committee_find(credentials->committee, &hello->dialer.key, &claimed) &&
         claimed != credentials->self) {
-        make_pass(pass, credentials->shared[claimed], greeting, hello);
-        if (sodium_memcmp(pass, hello->pass, sizeof pass) == 0)
+        make_mac(mac, credentials->shared[claimed], challenge, hello);
+        if (sodium_memcmp(mac, hello->mac, sizeof mac) == 0)
             *member = claimed;
     }
-    return check_introduction(credentials, &hello->dialer, error) &&
+    return check_header(credentials, &hello->dialer, error) &&
            (*member < QOF_MAX_MEMBERS || qof_fail(error, QOF_UNPROVEN, "it has no other member's key"));
 }
 
-bool qof_handshake_welcome(const qof_credentials *credentials, unsigned member, const qof_greeting *greeting,
-                           const qof_hello *hello, qof_welcome *welcome, qof_session *session,
-                           qof_error *error) {
-    qof_hash subject = dialer_subject(greeting, hello);
+bool qof_handshake_welcome(const qof_credentials *credentials, unsigned member,
+                           const qof_challenge *challenge, const qof_hello *hello, qof_welcome *welcome,
+                           qof_session *session, qof_error *error) {
+    QOF_ASSERT(member < credentials->committee->n && member != credentials->self);
+    qof_hash subject = dialer_subject(challenge, hello);
     if (!check_signature(credentials, member, &subject, &hello->signature, error))
         return false;
     uint8_t secret[32];
     make_ephemeral(secret, welcome->ephemeral);
-    subject = acceptor_subject(greeting, hello, welcome);
+    subject = acceptor_subject(challenge, hello, welcome);
     welcome->signature = qof_sign(credentials->committee, credentials->key, QOF_TAG_LINK, &subject);
     bool ok = derive_session(session, false, secret, hello->ephemeral, &subject, error);
     sodium_memzero(secret, sizeof secret);
@@ -150,25 +150,27 @@ bool qof_handshake_welcome(const qof_credentials *credentials, unsigned member, 
 
 /* ---- The dialer */
 
-bool qof_handshake_hello(const qof_credentials *credentials, unsigned member, const qof_greeting *greeting,
-                         qof_offer *offer, qof_error *error) {
+bool qof_handshake_hello(const qof_credentials *credentials, unsigned member, const qof_challenge *challenge,
+                         qof_dialer_handshake *offer, qof_error *error) {
+    QOF_ASSERT(member < credentials->committee->n);
     const qof_committee *committee = credentials->committee;
-    *offer = (qof_offer){.greeting = *greeting, .hello.dialer = introduce(credentials)};
-    bool ok = check_introduction(credentials, &greeting->acceptor, error);
-    if (ok && memcmp(&greeting->acceptor.key, &committee->members[member].key, sizeof(qof_public_key)) != 0)
+    *offer = (qof_dialer_handshake){.challenge = *challenge, .hello.dialer = own_header(credentials)};
+    bool ok = check_header(credentials, &challenge->acceptor, error);
+    if (ok && memcmp(&challenge->acceptor.key, &committee->members[member].key, sizeof(qof_public_key)) != 0)
         ok = qof_fail(error, QOF_MALFORMED, "another member answers at its address");
     if (ok) { /* a refusal is not signed */
         make_ephemeral(offer->secret, offer->hello.ephemeral);
-        qof_hash subject = dialer_subject(greeting, &offer->hello);
+        qof_hash subject = dialer_subject(challenge, &offer->hello);
         offer->hello.signature = qof_sign(committee, credentials->key, QOF_TAG_LINK, &subject);
     }
-    make_pass(offer->hello.pass, credentials->shared[member], greeting, &offer->hello);
+    make_mac(offer->hello.mac, credentials->shared[member], challenge, &offer->hello);
     return ok;
 }
 
-bool qof_handshake_finish(const qof_credentials *credentials, unsigned member, const qof_offer *offer,
-                          const qof_welcome *welcome, qof_session *session, qof_error *error) {
-    qof_hash subject = acceptor_subject(&offer->greeting, &offer->hello, welcome);
+bool qof_handshake_finish(const qof_credentials *credentials, unsigned member,
+                          const qof_dialer_handshake *offer, const qof_welcome *welcome, qof_session *session,
+                          qof_error *error) {
+    qof_hash subject = acceptor_subject(&offer->challenge, &offer->hello, welcome);
     return check_signature(credentials, member, &subject, &welcome->signature, error) &&
            derive_session(session, true, offer->secret, welcome->ephemeral, &subject, error);
 }

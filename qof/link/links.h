@@ -3,61 +3,26 @@
 #ifndef QOF_LINK_LINKS_H
 #define QOF_LINK_LINKS_H
 
-#include "qof/core/host/host.h"
-#include "qof/os/logger.h"
-#include "qof/os/net.h"
+#include "qof/link/types.h"
 
-/* Messages that wait to be sent: on one link, and on all, where a message to many counts once. Past either,
- * the link with the most is dropped. */
-#define QOF_MAX_LINK_QUEUE (64 * QOF_MIB)
-#define QOF_MAX_ALL_QUEUES (128 * QOF_MIB)
-/* The same for messages that have partly arrived, on all links. */
-#define QOF_MAX_ALL_PARTIAL (128 * QOF_MIB)
-/* Accepted connections that have yet to say who they are. */
-#define QOF_MAX_STRANGERS 128
-
-typedef struct qof_links qof_links;
-
-/* What it points to is borrowed until qof_links_close. */
-typedef struct qof_links_config {
-    struct ev_loop *loop;
-    qof_logger *logger;
-    const qof_committee *committee;
-    const qof_key *key;
-    const char *listen;
-    /* The time between heartbeats, of which all other timeouts are multiples. All members must agree on it,
-     * so only tests set it; 0 means a second for every 16 members. */
-    qof_time beat;
-
-    /* Both come from the loop, and may call anything here but qof_links_close. `changed` alternates for each
-     * member, starting with up; no message is lost while a link stays up. */
-    void *context;
-    void (*changed)(void *context, qof_time now, unsigned member, bool up);
-    void (*received)(void *context, qof_time now, unsigned from, qof_bytes message);
-} qof_links_config;
-
+/* Listens, and starts to dial every other member. Returns NULL if the key is no member's, or if the address
+ * cannot be listened on. */
 qof_links *qof_links_open(const qof_links_config *config, qof_error *error);
-/* Reports nothing. Takes NULL. */
+/* Closes every connection and drops what is queued, without calling `changed`. Takes NULL. */
 void qof_links_close(qof_links *links);
 
-/* Its `send` copies the message, once, into a queue. Nothing leaves before qof_links_flush, so call that from
- * an ev_prepare watcher. */
+/* The core's interface to the links. Its `send` copies the message once, and queues it on each chosen link
+ * that is up. The others never get it. */
 qof_network qof_links_network(qof_links *links);
+/* Sends what was queued, which does not leave before this. Call it from an ev_prepare watcher. */
 void qof_links_flush(qof_links *links);
 
-/* Takes no message from this member for a while. */
-void qof_links_rest(qof_links *links, unsigned member, qof_time span);
-/* Takes none from anybody, until it is told otherwise. */
-void qof_links_hold(qof_links *links, bool hold);
+/* Reads nothing from another member for a while, or until its link is replaced. */
+void qof_links_pause(qof_links *links, unsigned member, qof_time span);
+/* Stops or resumes reading from all members. Sending goes on. */
+void qof_links_pause_all(qof_links *links, bool paused);
 
-typedef struct qof_link_status {
-    bool up;
-    uint64_t queued[QOF_LANE_COUNT]; /* bytes that wait to be sent */
-    uint64_t sent, received;         /* bytes */
-    uint64_t drops;                  /* how often the link went down */
-    char error[256];                 /* why it last went down or failed to come up; empty if it never did */
-} qof_link_status;
-
+/* Copies out the status of the link to a member. */
 void qof_links_status(const qof_links *links, unsigned member, qof_link_status *status);
 
 #endif

@@ -41,7 +41,7 @@ static void on_statement(qof_node *node, unsigned from, qof_bytes message) {
     if (!qof_statement_decode(&statement, message)) {
         qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) sent a malformed eviction statement",
                  from, node->config.committee->members[from].name);
-        qof_links_rest(node->links, from, REST_AFTER_FAULT);
+        qof_links_pause(node->links, from, REST_AFTER_FAULT);
     } else if (chain && chain->statement) {
         chain->statement(chain->context, from, &statement);
     }
@@ -72,7 +72,7 @@ static void on_fault(qof_node *node, const qof_event *event) {
     qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) broke the protocol: %s: %s", event->member,
              node->config.committee->members[event->member].name, qof_fault_name(event->fault),
              event->detail);
-    qof_links_rest(node->links, event->member, REST_AFTER_FAULT);
+    qof_links_pause(node->links, event->member, REST_AFTER_FAULT);
 }
 
 static void on_fatal(qof_node *node, const qof_event *event) {
@@ -132,7 +132,7 @@ static void on_prepare(struct ev_loop *loop, ev_prepare *watcher, int events) {
     if (has_failed(node))
         return;
     qof_links_flush(node->links);
-    qof_links_hold(node->links, qof_store_report(node->store)->queued_bytes > MAX_UNSYNCED_BYTES);
+    qof_links_pause_all(node->links, qof_store_report(node->store)->queued_bytes > MAX_UNSYNCED_BYTES);
     set_alarm(node, next);
     bool synced = node->synced;
     node->synced = false;

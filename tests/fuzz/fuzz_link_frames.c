@@ -16,7 +16,7 @@ static size_t read_frames(qof_bytes wire) {
     while (ok && qof_inbox_open(&inbox, &cipher, wire, &size, &error) && size) {
         QOF_ASSERT(size <= wire.len);
         wire = (qof_bytes){wire.data + size, wire.len - size};
-        while (!qof_inbox_spent(&inbox) && (ok = qof_inbox_take(&inbox, &message, &error))) {
+        while (!qof_inbox_is_empty(&inbox) && (ok = qof_inbox_take(&inbox, &message, &error))) {
             qof_buf_put(&handed, message);
         }
     }

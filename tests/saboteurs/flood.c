@@ -58,7 +58,7 @@ static void compose_requests(flood *self) {
     else
         message.stuck = &stuck;
     qof_pack(&self->message, &message.base);
-    qof_links_hold(self->links, true);
+    qof_links_pause_all(self->links, true);
 }
 
 static void pack_relay(flood *self, qof_bytes txs) {

@@ -89,7 +89,7 @@ void start(fixture *f, unsigned member) {
                                                      .committee = &self->committee,
                                                      .key = &self->key,
                                                      .listen = self->address,
-                                                     .beat = f->beat,
+                                                     .tick = f->tick,
                                                      .context = self,
                                                      .changed = on_changed,
                                                      .received = on_received},

@@ -25,7 +25,7 @@ typedef struct peer {
 typedef struct fixture {
     struct ev_loop *loop;
     ev_prepare flush;
-    qof_time beat;
+    qof_time tick;
     peer peers[MEMBERS];
 } fixture;
 

@@ -15,7 +15,7 @@ static void members_that_start_together_link_once(void **state) {
 
 static void heartbeats_keep_an_idle_link_up(void **state) {
     fixture *f = *state;
-    f->beat = 20 * QOF_MS;
+    f->tick = 20 * QOF_MS;
     start_linked(f, 2);
     unsigned changes = f->peers[0].changes;
     RUN_UNTIL(f->loop, status_of(&f->peers[0], 1).received >= 20 * QOF_FRAME_OVERHEAD);
@@ -78,13 +78,13 @@ static void costly_messages_do_not_starve_other_links(void **state) {
 
 static void a_hold_delays_and_loses_nothing(void **state) {
     fixture *f = *state;
-    f->beat = 20 * QOF_MS;
+    f->tick = 20 * QOF_MS;
     start_linked(f, 2);
-    qof_links_hold(f->peers[1].links, true);
+    qof_links_pause_all(f->peers[1].links, true);
     send_to(&f->peers[0], qof_only(1), QOF_LANE_RELAY, 100000);
-    run_for(f->loop, 20 * f->beat);
+    run_for(f->loop, 20 * f->tick);
     assert_int_equal(f->peers[1].heard_bytes, 0);
-    qof_links_hold(f->peers[1].links, false);
+    qof_links_pause_all(f->peers[1].links, false);
     RUN_UNTIL(f->loop, f->peers[1].heard_bytes == 100000);
 }
 
@@ -139,9 +139,9 @@ static void the_longest_queue_pays_for_the_total(void **state) {
 
 static void a_silent_member_is_dropped(void **state) {
     fixture *f = *state;
-    f->beat = 3600 * QOF_SECOND;
+    f->tick = 3600 * QOF_SECOND;
     start(f, 1);
-    f->beat = 20 * QOF_MS;
+    f->tick = 20 * QOF_MS;
     start(f, 0);
     RUN_UNTIL(f->loop, f->peers[0].changes >= 2);
     assert_mentions(status_of(&f->peers[0], 1).error, "silent");
@@ -169,21 +169,21 @@ static bool was_closed(int fd) {
 
 static void strangers_are_bounded_and_members_get_past_them(void **state) {
     enum {
-        CROWD = 3 * QOF_MAX_STRANGERS
+        CROWD = 3 * QOF_MAX_UNAUTHENTICATED
     };
     fixture *f = *state;
     int crowd[CROWD];
     qof_error error;
     qof_member *known = f->peers[0].committee.members;
-    memcpy(known[1].p2p, known[3].p2p, sizeof known->p2p); /* so member 1 must come in by the crowded door */
-    f->beat = 3600 * QOF_SECOND;
+    memcpy(known[1].p2p, known[3].p2p, sizeof known->p2p); /* so member 1 must connect to the flooded port */
+    f->tick = 3600 * QOF_SECOND;
     start(f, 0);
     for (unsigned i = 0; i < CROWD; i++) {
         crowd[i] = qof_dial_and_wait(f->peers[0].address, PATIENCE, &error);
         assert_int_equal(send(crowd[i], "QOF", i % 4, 0), i % 4);
         ev_run(f->loop, EVRUN_NOWAIT);
     }
-    for (unsigned i = 0; i < CROWD - QOF_MAX_STRANGERS; i++)
+    for (unsigned i = 0; i < CROWD - QOF_MAX_UNAUTHENTICATED; i++)
         RUN_UNTIL(f->loop, was_closed(crowd[i]));
     start(f, 1);
     RUN_UNTIL(f->loop, f->peers[0].up && f->peers[1].up);
@@ -194,7 +194,7 @@ static void strangers_are_bounded_and_members_get_past_them(void **state) {
 static void a_slow_handshake_is_ended(void **state) {
     fixture *f = *state;
     qof_error error;
-    f->beat = 20 * QOF_MS;
+    f->tick = 20 * QOF_MS;
     start(f, 0);
     int fd = qof_dial_and_wait(f->peers[0].address, PATIENCE, &error);
     assert_int_equal(send(fd, "QOFL\0\0\0\1", 8, 0), 8);

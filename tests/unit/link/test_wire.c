@@ -4,7 +4,7 @@
 #include "qof/link/handshake.h"
 
 typedef struct exchange {
-    qof_greeting greeting;
+    qof_challenge challenge;
     qof_hello hello;
     qof_welcome welcome;
 } exchange;
@@ -31,17 +31,17 @@ static void garble(exchange *wire, size_t at, size_t from, size_t len) {
 /* The dialer wants member 0. One byte of the exchange is changed on its way, unless `at` is past its end. */
 static bool shake(const qof_credentials *dialer, const qof_credentials *acceptor, size_t at, outcome *out) {
     exchange *wire = &out->wire;
-    qof_greeting greeting = wire->greeting = qof_handshake_greet(acceptor);
-    qof_offer offer;
+    qof_challenge challenge = wire->challenge = qof_handshake_challenge(acceptor);
+    qof_dialer_handshake offer;
     unsigned member;
     out->welcomed = false;
-    garble(wire, at, 0, sizeof greeting);
-    if (!qof_handshake_hello(dialer, 0, &wire->greeting, &offer, &out->error))
+    garble(wire, at, 0, sizeof challenge);
+    if (!qof_handshake_hello(dialer, 0, &wire->challenge, &offer, &out->error))
         return false;
     wire->hello = offer.hello;
     garble(wire, at, offsetof(exchange, hello), sizeof wire->hello);
-    out->welcomed = qof_handshake_identify(acceptor, &greeting, &wire->hello, &member, &out->error) &&
-                    qof_handshake_welcome(acceptor, member, &greeting, &wire->hello, &wire->welcome,
+    out->welcomed = qof_handshake_identify(acceptor, &challenge, &wire->hello, &member, &out->error) &&
+                    qof_handshake_welcome(acceptor, member, &challenge, &wire->hello, &wire->welcome,
                                           &out->acceptor, &out->error);
     garble(wire, at, offsetof(exchange, welcome), sizeof wire->welcome);
     return out->welcomed &&
@@ -76,7 +76,7 @@ static void a_replayed_hello_is_a_strangers(void **state) {
     outcome out;
     unsigned member;
     assert_true(shake(&dialer, &acceptor, SIZE_MAX, &out));
-    qof_greeting next = qof_handshake_greet(&acceptor);
+    qof_challenge next = qof_handshake_challenge(&acceptor);
     assert_false(qof_handshake_identify(&acceptor, &next, &out.wire.hello, &member, &out.error));
     assert_int_equal(member, QOF_MAX_MEMBERS);
 }
@@ -100,10 +100,10 @@ static void no_member_can_pass_for_another(void **state) {
 static void another_version_is_named_from_its_first_bytes(void **state) {
     (void)state;
     qof_error error;
-    assert_true(qof_handshake_screen((qof_bytes){(const uint8_t *)"QOFL\0\0\0", 7}, &error));
-    assert_false(qof_handshake_screen((qof_bytes){(const uint8_t *)"QOFL\0\0\0\2", 8}, &error));
+    assert_true(qof_handshake_check_prefix((qof_bytes){(const uint8_t *)"QOFL\0\0\0", 7}, &error));
+    assert_false(qof_handshake_check_prefix((qof_bytes){(const uint8_t *)"QOFL\0\0\0\2", 8}, &error));
     assert_mentions(error.message, "version 2");
-    assert_false(qof_handshake_screen(qof_bytes_of_text("G"), &error));
+    assert_false(qof_handshake_check_prefix(qof_bytes_of_text("G"), &error));
 }
 
 static void write_frame(qof_buf *wire, qof_cipher *cipher, qof_bytes rest) {
