@@ -3,13 +3,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <pthread.h>
-#include <signal.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "abci/wire/frame.h"
 #include "apps/methods.h"
+#include "qof/os/thread.h"
 
 #define READ_BYTES (256 * QOF_KIB)
 #define MAX_IDLE_BUFFER_BYTES (8 * QOF_MIB)
@@ -77,33 +76,27 @@ static void *serve(void *context) {
     return NULL;
 }
 
-static int start_thread(connection *self) {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int failure = pthread_create(&self->thread, NULL, serve, self);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (!failure)
-        pthread_setname_np(self->thread, "qofd-app");
-    return failure;
-}
-
 static bool add_connection(abci_app *app, int *fd, qof_error *error) {
     int pair[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) != 0)
         return qof_fail(error, QOF_SYSTEM, "cannot connect to the app: %s", strerror(errno));
     connection *added = &app->connections[app->running];
     *added = (connection){.methods = app->methods, .fd = pair[1]};
-    int failure = fcntl(pair[0], F_SETFL, O_NONBLOCK) != 0 ? errno : start_thread(added);
-    if (failure) {
+    bool started =
+        (fcntl(pair[0], F_SETFL, O_NONBLOCK) == 0 || qof_fail(error, QOF_SYSTEM, "%s", strerror(errno))) &&
+        qof_thread_start(&added->thread, "qofd-app", serve, added, error);
+    if (!started) {
         close(pair[0]);
         close(pair[1]);
-        return qof_fail(error, QOF_SYSTEM, "cannot start the app: %s", strerror(failure));
+        return qof_explain(error, "cannot start the app");
     }
     *fd = pair[0];
     app->running++;
     return true;
+}
+
+bool abci_app_is_built_in(const char *name) {
+    return abci_methods_exist(name);
 }
 
 abci_app *abci_app_start(const char *name, const char *folder, const qof_committee *committee,

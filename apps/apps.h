@@ -10,6 +10,7 @@
 
 typedef struct abci_app abci_app;
 
+/* Whether abci_app_start knows this name. */
 bool abci_app_is_built_in(const char *name);
 
 /* Opens or creates the app's state in `folder`. The committee is copied; `ledger` accepts its log. The

@@ -99,6 +99,7 @@ static void save(const abci_app_call *call, qof_bytes key, const holding *held) 
 
 /* Rounds down, so the product of the reserves never falls and neither runs dry. */
 static int64_t quote(const holding *pool, unsigned sell, int64_t in) {
+    QOF_ASSERT(sell < QOF_COUNT(tokens) && in > 0);
     wide after_fee = (wide)in * (1000 - FEE_PER_MILLE);
     return (int64_t)(after_fee * pool->of[!sell] / ((wide)pool->of[sell] * 1000 + after_fee));
 }

@@ -50,6 +50,7 @@ static void grow(abci_key_index *index) {
 }
 
 void abci_key_index_add(abci_key_index *index, uint64_t tag, uint64_t address) {
+    QOF_ASSERT(tag != 0);
     if (++index->count > index->capacity / 4 * 3)
         grow(index);
     place(index->slots, index->capacity, (abci_key_slot){tag, address});

@@ -26,6 +26,7 @@ qof_bytes abci_app_call_format(const abci_app_call *call, const char *format, ..
 }
 
 bool abci_result_refuse(Abci__TxResult *result, abci_app_code code, qof_bytes message) {
+    QOF_ASSERT(code != 0);
     result->code = code;
     result->log = qof_to_pb(message);
     return false;
@@ -33,6 +34,7 @@ bool abci_result_refuse(Abci__TxResult *result, abci_app_code code, qof_bytes me
 
 void abci_result_event(const abci_app_call *call, Abci__TxResult *result, const char *type,
                        const abci_attribute *attributes, size_t count) {
+    QOF_ASSERT(result->n_events == 0);
     Abci__Event *event = abci_app_call_new(call, &abci__event__descriptor);
     event->type = (char *)type;
     event->n_attributes = count;

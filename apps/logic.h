@@ -31,13 +31,14 @@ extern const abci_logic abci_kvstore, abci_dex, abci_ledger;
 /* Runs a kvstore transaction. False if it is malformed. */
 bool abci_kvstore_apply(abci_state *state, qof_bytes tx);
 
-/* These allocate from the call's arena. */
+/* A message of this type with default values, in the call's arena. */
 void *abci_app_call_new(const abci_app_call *call, const ProtobufCMessageDescriptor *type);
+/* A copy in the call's arena. */
 qof_bytes abci_app_call_copy(const abci_app_call *call, qof_bytes bytes);
-/* A short text: at most as long as an error's message. */
+/* A text in the call's arena, cut to about the length of an error's message. */
 qof_bytes abci_app_call_format(const abci_app_call *call, const char *format, ...) QOF_PRINTF(2, 3);
 
-/* Yields false. */
+/* Sets the code and the message, which must last as long as the call. Returns false. */
 bool abci_result_refuse(Abci__TxResult *result, abci_app_code code, qof_bytes message);
 
 typedef struct abci_attribute {

@@ -4,7 +4,6 @@
 #include <pthread.h>
 
 #include "abci/wire/frame.h"
-#include "apps/apps.h"
 #include "apps/snapshots.h"
 #include "qof/proof/envelope.h"
 
@@ -30,7 +29,7 @@ static const abci_logic *find_logic(const char *name) {
     return NULL;
 }
 
-bool abci_app_is_built_in(const char *name) {
+bool abci_methods_exist(const char *name) {
     return find_logic(name) != NULL;
 }
 
@@ -135,6 +134,7 @@ static Abci__FinalizeBlockResponse *finalize_block(abci_methods *methods, const 
                       committed, block->height);
         return NULL;
     }
+    /* CometBFT may run a block again after a restart, so the writes of an earlier run must go. */
     abci_state_discard(call->state);
     methods->finalized = (uint64_t)block->height;
     Abci__FinalizeBlockResponse *response =
@@ -221,7 +221,8 @@ static bool reads_state(const abci_logic *logic, const Abci__Request *request) {
     }
 }
 
-static void *serve_safely(abci_methods *methods, const Abci__Request *request, qof_arena *arena,
+/* Takes the lock only for a request that needs the state, so that the others never wait for a Commit. */
+static void *serve_locked(abci_methods *methods, const Abci__Request *request, qof_arena *arena,
                           qof_error *error) {
     abci_app_call call = {.committee = &methods->committee, .arena = arena};
     if (!reads_state(methods->logic, request))
@@ -239,7 +240,7 @@ void abci_methods_answer(abci_methods *methods, qof_bytes request, qof_arena *ar
     qof_error error = {QOF_MALFORMED, "the app got a malformed request"};
     const Abci__Request *parsed = qof_unpack(arena, &abci__request__descriptor, request,
                                              QOF_MIB + UNPACKED_BYTES_PER_BYTE * request.len);
-    void *answer = parsed ? serve_safely(methods, parsed, arena, &error) : NULL;
+    void *answer = parsed ? serve_locked(methods, parsed, arena, &error) : NULL;
     Abci__Exception exception = ABCI__EXCEPTION__INIT;
     Abci__Response response = ABCI__RESPONSE__INIT;
     if (answer) {

@@ -58,9 +58,9 @@ static uint64_t number_of(MDB_val val) {
     return qof_read_u64(&reader);
 }
 
-static qof_bytes number_key(uint8_t room[sizeof(uint64_t)], uint64_t number) {
-    qof_store_u64(room, number);
-    return (qof_bytes){room, sizeof number};
+static qof_bytes number_key(uint8_t digits[sizeof(uint64_t)], uint64_t number) {
+    qof_store_u64(digits, number);
+    return (qof_bytes){digits, sizeof number};
 }
 
 static bool get(abci_records *records, enum table table, qof_bytes key, qof_reader *value) {
@@ -86,8 +86,8 @@ static bool seek(abci_records *records, enum table table, bool before, uint64_t 
     MDB_cursor *cursor;
     if (!working(records) || !check(records, mdb_cursor_open(records->txn, records->tables[table], &cursor)))
         return false;
-    uint8_t room[sizeof *number];
-    MDB_val key = qof_to_lmdb(number_key(room, *number));
+    uint8_t digits[sizeof *number];
+    MDB_val key = qof_to_lmdb(number_key(digits, *number));
     MDB_val row = {0};
     bool found = check(records, mdb_cursor_get(cursor, &key, &row, MDB_SET_RANGE));
     if (before)
@@ -101,8 +101,8 @@ static bool seek(abci_records *records, enum table table, bool before, uint64_t 
 }
 
 static void erase(abci_records *records, enum table table, uint64_t number) {
-    uint8_t room[sizeof number];
-    MDB_val key = qof_to_lmdb(number_key(room, number));
+    uint8_t digits[sizeof number];
+    MDB_val key = qof_to_lmdb(number_key(digits, number));
     if (working(records))
         check(records, mdb_del(records->txn, records->tables[table], &key, NULL));
 }
@@ -127,7 +127,8 @@ static void finish_txn(abci_records *records) {
     start_txn(records, MDB_RDONLY);
 }
 
-static void claim(abci_records *records, const char *owner) {
+/* Records the owner in a new file, and compares it in an existing one. */
+static void check_owner(abci_records *records, const char *owner) {
     qof_reader stored;
     if (!get(records, META, qof_bytes_of_text("owner"), &stored)) {
         qof_buf_put_u8(&records->scratch, FORMAT_VERSION);
@@ -154,7 +155,7 @@ abci_records *abci_records_open(const char *folder, const char *owner, qof_error
     records->env = qof_lmdb_open(folder, &layout, QOF_LMDB_CREATE, records->tables, &records->failure);
     if (records->env) {
         abci_records_begin(records);
-        claim(records, owner);
+        check_owner(records, owner);
         finish_txn(records);
     } else {
         explain_failure(records);
@@ -209,11 +210,11 @@ bool abci_records_head(abci_records *records, abci_mark *head, abci_state_hash *
         return false;
     qof_bytes mark = stored.rest;
     decode_mark(&stored, head);
-    qof_hash seal = qof_sha256((qof_bytes){mark.data, mark.len - stored.rest.len});
-    bool sealed = qof_bytes_equal(qof_read_bytes(&stored, sizeof seal), QOF_BYTES_OF(seal));
+    qof_hash checksum = qof_sha256((qof_bytes){mark.data, mark.len - stored.rest.len});
+    bool intact = qof_bytes_equal(qof_read_bytes(&stored, sizeof checksum), QOF_BYTES_OF(checksum));
     qof_read_into(&stored, sum, sizeof *sum);
     qof_hash digest = abci_state_hash_digest(sum);
-    stored.failed |= !sealed || !qof_hash_equal(&digest, &head->app_hash);
+    stored.failed |= !intact || !qof_hash_equal(&digest, &head->app_hash);
     return well_formed(records, &stored);
 }
 
@@ -227,9 +228,9 @@ bool abci_records_seek(abci_records *records, uint64_t address, abci_record *rec
 }
 
 bool abci_records_replaced_by(abci_records *records, uint64_t address, uint64_t height) {
-    uint8_t room[sizeof address];
+    uint8_t digits[sizeof address];
     qof_reader stored;
-    return get(records, REPLACED, number_key(room, address), &stored) && qof_read_u64(&stored) <= height;
+    return get(records, REPLACED, number_key(digits, address), &stored) && qof_read_u64(&stored) <= height;
 }
 
 bool abci_records_find_mark(abci_records *records, uint64_t height, abci_mark *mark) {
@@ -242,23 +243,23 @@ bool abci_records_find_mark(abci_records *records, uint64_t height, abci_mark *m
 }
 
 void abci_records_append(abci_records *records, uint64_t *end, qof_bytes key, qof_bytes value) {
-    uint8_t room[sizeof *end];
-    qof_bytes address = number_key(room, *end);
+    uint8_t digits[sizeof *end];
+    qof_bytes address = number_key(digits, *end);
     abci_record_encode(&records->scratch, key, value);
     *end += records->scratch.len;
     put(records, RECORDS, address, MDB_APPEND);
 }
 
 void abci_records_replace(abci_records *records, uint64_t address, uint64_t height) {
-    uint8_t room[sizeof address];
+    uint8_t digits[sizeof address];
     qof_buf_put_u64(&records->scratch, height);
-    put(records, REPLACED, number_key(room, address), 0);
+    put(records, REPLACED, number_key(digits, address), 0);
 }
 
 void abci_records_keep_mark(abci_records *records, const abci_mark *mark) {
-    uint8_t room[sizeof mark->height];
+    uint8_t digits[sizeof mark->height];
     encode_mark(&records->scratch, mark);
-    put(records, MARKS, number_key(room, mark->height), 0);
+    put(records, MARKS, number_key(digits, mark->height), 0);
 }
 
 void abci_records_prune(abci_records *records, uint64_t height) {
@@ -280,8 +281,8 @@ void abci_records_clear(abci_records *records) {
 
 void abci_records_commit(abci_records *records, const abci_mark *head, const abci_state_hash *sum) {
     encode_mark(&records->scratch, head);
-    qof_hash seal = qof_sha256(qof_buf_bytes(&records->scratch));
-    qof_buf_put(&records->scratch, QOF_BYTES_OF(seal));
+    qof_hash checksum = qof_sha256(qof_buf_bytes(&records->scratch));
+    qof_buf_put(&records->scratch, QOF_BYTES_OF(checksum));
     qof_buf_put(&records->scratch, QOF_BYTES_OF(*sum));
     put(records, META, qof_bytes_of_text("head"), 0);
     finish_txn(records);

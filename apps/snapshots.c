@@ -94,6 +94,7 @@ static bool stage_chunk(abci_state *state, qof_bytes chunk) {
 }
 
 static bool restore_chunk(abci_state *state, abci_restore *restore, uint32_t index, qof_bytes chunk) {
+    QOF_ASSERT(restore->applied < restore->chunks);
     if (index != restore->applied || !stage_chunk(state, chunk))
         return false;
     const qof_bytes parts[] = {QOF_BYTES_OF(restore->layout), chunk};

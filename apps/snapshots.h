@@ -6,7 +6,7 @@
 
 #include "apps/logic.h"
 
-/* The snapshot that is being restored. All zeros is none. */
+/* The app snapshot that is being restored. All zeros is none. */
 typedef struct abci_restore {
     uint64_t height;
     uint32_t chunks, applied;
@@ -14,13 +14,17 @@ typedef struct abci_restore {
     qof_hash layout; /* a hash of the chunks so far */
 } abci_restore;
 
+/* Lists the newest app snapshots. Like those below, the response lies in the call's arena. */
 Abci__ListSnapshotsResponse *abci_snapshots_list(const abci_app_call *call);
-/* The chunk is empty if the snapshot is not kept. */
+/* Reads a chunk. It is empty if the app snapshot is not kept. */
 Abci__LoadSnapshotChunkResponse *abci_snapshots_load(const abci_app_call *call,
                                                      const Abci__LoadSnapshotChunkRequest *request);
-/* Accepting a snapshot clears the state. */
+/* Begins to restore an app snapshot, unless it is malformed or of another format. Accepting it clears the
+ * state. */
 Abci__OfferSnapshotResponse *abci_snapshots_offer(const abci_app_call *call, abci_restore *restore,
                                                   const Abci__OfferSnapshotRequest *request);
+/* Applies the next chunk. If that is malformed or out of order, or the last one does not lead to the app
+ * hash, the app snapshot is rejected and the state is cleared. */
 Abci__ApplySnapshotChunkResponse *abci_snapshots_apply(const abci_app_call *call, abci_restore *restore,
                                                        const Abci__ApplySnapshotChunkRequest *request);
 

@@ -68,7 +68,10 @@ static bool load(abci_state *state, const char *folder, qof_error *error) {
 }
 
 abci_state *abci_state_open(const char *folder, const char *owner, qof_error *error) {
-    QOF_ASSERT(sodium_init() >= 0);
+    if (sodium_init() < 0) {
+        qof_error_set(error, QOF_SYSTEM, "cannot start libsodium");
+        return NULL;
+    }
     abci_state *state = QOF_NEW(abci_state);
     qof_map_key map_key;
     randombytes_buf(&map_key, sizeof map_key);
@@ -169,6 +172,7 @@ static void store(abci_state *state, const staged *write) {
 }
 
 void abci_state_commit(abci_state *state, uint64_t height) {
+    QOF_ASSERT(state->staged.count == state->staged_order.count);
     state->head.height = height;
     state->head.app_hash = abci_state_app_hash(state);
     state->committed_sum = state->sum;

@@ -11,9 +11,11 @@ typedef struct abci_state_hash {
     uint16_t lanes[1024];
 } abci_state_hash;
 
-/* `key_id` is the key's SHA-256. */
+/* Adds a pair to the set. `key_id` is the key's SHA-256. */
 void abci_state_hash_add(abci_state_hash *sum, const qof_hash *key_id, qof_bytes value);
+/* Removes a pair that was added. */
 void abci_state_hash_remove(abci_state_hash *sum, const qof_hash *key_id, qof_bytes value);
+/* The SHA-256 of the sum, which is the app hash. */
 qof_hash abci_state_hash_digest(const abci_state_hash *sum);
 
 #endif

@@ -22,7 +22,7 @@ typedef struct note {
 struct abci_guard {
     char *path;
     note *note;
-    bool met;
+    bool external; /* the app is another process */
     qof_hash instance;
     bool inherited; /* the note is the last daemon's */
 };
@@ -69,7 +69,7 @@ void abci_guard_close(abci_guard *guard) {
 }
 
 void abci_guard_meet(abci_guard *guard, const char *address, int fd) {
-    guard->met = true;
+    guard->external = true;
     guard->instance = abci_instance_of(address, fd);
 }
 
@@ -83,7 +83,7 @@ static bool refuse(const abci_guard *guard, const char *how, qof_error *error) {
 
 bool abci_guard_run(abci_guard *guard, uint64_t height, qof_error *error) {
     note *n = guard->note;
-    bool again = guard->inherited && guard->met && height == n->height;
+    bool again = guard->inherited && guard->external && height == n->height;
     if (again && is_known(&guard->instance) && qof_hash_equal(&guard->instance, &n->instance))
         return refuse(guard, "the app has not been restarted since", error);
     /* Only if the app cannot be told from the last one does the last result still count. */

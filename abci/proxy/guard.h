@@ -11,17 +11,23 @@
 
 typedef struct abci_guard abci_guard;
 
-/* `folder` exists. */
+/* Opens or creates the guard's file in `folder`, which must exist. Returns NULL if the system refuses, or the
+ * file is of a later version. */
 abci_guard *abci_guard_open(const char *folder, qof_error *error);
-/* Takes NULL. */
+/* Frees the guard, and leaves its file as it is. Takes NULL. */
 void abci_guard_close(abci_guard *guard);
 
-/* `fd` is connected to the app at this address. Never called for a built-in app, which dies with us. */
+/* Identifies the app process at `address`, to which `fd` is connected. It is never called for a built-in app,
+ * which ends with the daemon. */
 void abci_guard_meet(abci_guard *guard, const char *address, int fd);
 
-/* Before FinalizeBlock, and after it. Each fails if the app must be restarted first. */
+/* Call before FinalizeBlock. Fails if this very app process was running the block when the daemon last
+ * stopped. */
 bool abci_guard_run(abci_guard *guard, uint64_t height, qof_error *error);
+/* Call with the answer to FinalizeBlock. Fails if an app that could not be identified gave another hash for
+ * this block before. */
 bool abci_guard_ran(abci_guard *guard, qof_bytes app_hash, qof_error *error);
+/* Call once the app has answered Commit: no block is running any more. */
 void abci_guard_committed(abci_guard *guard);
 
 #endif

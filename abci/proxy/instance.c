@@ -25,7 +25,7 @@ static void describe_file(qof_buf *out, const char *path) {
 }
 
 typedef union socket_name {
-    struct sockaddr_storage room;
+    struct sockaddr_storage storage;
     struct sockaddr any;
     struct sockaddr_in v4;
     struct sockaddr_in6 v6;

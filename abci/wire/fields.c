@@ -92,6 +92,7 @@ bool abci_conforms(const ProtobufCMessageDescriptor *type, qof_bytes message) {
 }
 
 static uint64_t tag_of(uint32_t number, ProtobufCWireType type) {
+    QOF_ASSERT(number >= 1 && number <= MAX_NUMBER);
     return (uint64_t)number << TYPE_BITS | type;
 }
 

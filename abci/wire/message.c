@@ -40,10 +40,12 @@ static void put_frame(qof_buf *out, uint32_t number, qof_bytes body) {
 }
 
 void abci_put_request(qof_buf *out, abci_method method, qof_bytes body) {
+    QOF_ASSERT(method > ABCI_EXCEPTION && method < ABCI_METHOD_END);
     put_frame(out, method, body);
 }
 
 void abci_put_response(qof_buf *out, abci_method method, qof_bytes body) {
+    QOF_ASSERT(method < ABCI_METHOD_END);
     put_frame(out, method + 1, body);
 }
 

@@ -79,15 +79,17 @@ typedef struct abci_message {
     qof_bytes frame; /* all of it, without the length */
 } abci_message;
 
-/* A request must conform to abci.proto in every part, since an app may hang up on one that does not. */
+/* Reads a request in place. It must name exactly one known method, and conform to abci.proto in every part,
+ * since an app may hang up on one that does not. Fails with QOF_MALFORMED or QOF_UNSUPPORTED. */
 bool abci_read_request(abci_message *request, qof_bytes frame, qof_error *error);
+/* The same for a response, except that its body need only be well-formed protobuf. */
 bool abci_read_response(abci_message *response, qof_bytes frame, qof_error *error);
 
 /* Both append a frame, with its length. */
 void abci_put_request(qof_buf *out, abci_method method, qof_bytes body);
 void abci_put_response(qof_buf *out, abci_method method, qof_bytes body);
 
-/* As in abci.proto: "check_tx". */
+/* The method's name in abci.proto, such as "check_tx". The text is static. */
 const char *abci_method_name(abci_method method);
 
 #endif

@@ -11,7 +11,7 @@
 #define MAX_VARINT 10
 /* A buffer above this size is cut back once it has been mostly empty for a period. */
 #define SMALL_BUFFER (16 * QOF_KIB)
-#define TIDY_PERIOD (2 * QOF_SECOND)
+#define SHRINK_PERIOD (2 * QOF_SECOND)
 #define LINGER (2 * QOF_SECOND)
 
 typedef struct queue {
@@ -25,16 +25,17 @@ struct qof_conn {
     qof_conn_config config;
     ev_io readable, writable;
     ev_prepare due;
-    ev_idle
-        awake; /* `due` misses this turn if it is started by another ev_prepare; the next must not block */
-    ev_timer resumed; /* hands over in the next turn what a pause left */
-    ev_timer timer;   /* tidies the buffers, or ends the lingering */
-    ev_check turn;    /* never started, only fed: it runs once all of this poll's sockets have been read */
-    qof_conn *next_in_line;
+    /* If another ev_prepare starts `due`, it runs only in the next iteration. This keeps the poll between
+     * them from blocking. */
+    ev_idle awake;
+    ev_timer resumed;   /* hands over in the next iteration what a pause left */
+    ev_timer timer;     /* shrinks the buffers, or ends the lingering */
+    ev_check poll_done; /* never started, only fed: it runs once all of this poll's sockets have been read */
+    qof_conn *next_arrival;
     queue in, out;
     int64_t arrival; /* of the last byte read, on the wall clock */
     int write_errno;
-    bool in_line;
+    bool in_arrivals;
     bool paused;
     bool undelivered; /* input was left over by a pause */
     bool wrote;       /* `drained` is owed */
@@ -49,6 +50,7 @@ static qof_bytes waiting(const queue *q) {
 
 /* Moves the rest forward only when that costs less than what was used, so each byte moves once on average. */
 static void compact(queue *q) {
+    QOF_ASSERT(q->used <= q->buf.len);
     q->peak = QOF_MAX(q->peak, q->buf.len);
     if (q->used >= q->buf.len - q->used) {
         qof_buf_drop_front(&q->buf, q->used);
@@ -56,7 +58,7 @@ static void compact(queue *q) {
     }
 }
 
-static void tidy(queue *q) {
+static void shrink(queue *q) {
     if (q->buf.len == 0 && q->peak == 0) {
         qof_buf_free(&q->buf);
     } else if (q->buf.capacity > SMALL_BUFFER && QOF_MAX(q->peak, q->buf.len) < q->buf.capacity / 4) {
@@ -66,10 +68,10 @@ static void tidy(queue *q) {
     q->peak = 0;
 }
 
-static void plan_tidying(qof_conn *conn) {
+static void plan_shrinking(qof_conn *conn) {
     if (ev_is_active(&conn->timer) || QOF_MAX(conn->in.buf.capacity, conn->out.buf.capacity) <= SMALL_BUFFER)
         return;
-    ev_timer_set(&conn->timer, qof_seconds(TIDY_PERIOD), 0);
+    ev_timer_set(&conn->timer, qof_seconds(SHRINK_PERIOD), 0);
     ev_timer_start(conn->loop, &conn->timer);
 }
 
@@ -85,26 +87,27 @@ static void unschedule(qof_conn *conn) {
     ev_idle_stop(conn->loop, &conn->awake);
 }
 
-/* Connections whose input waits for its turn form a line, by arrival. The loop's user data is its head. */
-static void join_line(qof_conn *conn) {
+/* Connections with input to hand over form a list in order of arrival, whose head is the loop's user data. */
+static void enqueue_arrival(qof_conn *conn) {
     qof_conn *head = ev_userdata(conn->loop), **place = &head;
     while (*place && (*place)->arrival <= conn->arrival)
-        place = &(*place)->next_in_line;
-    conn->next_in_line = *place;
+        place = &(*place)->next_arrival;
+    conn->next_arrival = *place;
     *place = conn;
-    conn->in_line = true;
+    conn->in_arrivals = true;
     ev_set_userdata(conn->loop, head);
-    ev_feed_event(conn->loop, &conn->turn, EV_CHECK);
+    ev_feed_event(conn->loop, &conn->poll_done, EV_CHECK);
 }
 
-static void leave_line(qof_conn *conn) {
+static void dequeue_arrival(qof_conn *conn) {
+    QOF_ASSERT(conn->in_arrivals);
     qof_conn *head = ev_userdata(conn->loop), **place = &head;
     while (*place != conn)
-        place = &(*place)->next_in_line;
-    *place = conn->next_in_line;
-    conn->in_line = false;
+        place = &(*place)->next_arrival;
+    *place = conn->next_arrival;
+    conn->in_arrivals = false;
     ev_set_userdata(conn->loop, head);
-    ev_clear_pending(conn->loop, &conn->turn);
+    ev_clear_pending(conn->loop, &conn->poll_done);
 }
 
 void qof_conn_close(qof_conn *conn) {
@@ -113,8 +116,8 @@ void qof_conn_close(qof_conn *conn) {
     conn->closed = true;
     if (conn->busy)
         return;
-    if (conn->in_line)
-        leave_line(conn);
+    if (conn->in_arrivals)
+        dequeue_arrival(conn);
     unschedule(conn);
     ev_io_stop(conn->loop, &conn->readable);
     ev_io_stop(conn->loop, &conn->writable);
@@ -140,8 +143,8 @@ static void end_with_errno(qof_conn *conn, int number) {
     end(conn, &cause);
 }
 
-/* Ends a stretch of callbacks. False if one of them closed the connection, which is then gone. */
-static bool survived(qof_conn *conn) {
+/* Ends a run of callbacks. False if one of them closed the connection, which is then freed. */
+static bool end_callbacks(qof_conn *conn) {
     conn->busy = false;
     if (!conn->closed)
         return true;
@@ -184,7 +187,7 @@ static void deliver(qof_conn *conn) {
         ok = (conn->config.frame ? deliver_frame : deliver_bytes)(conn, waiting(&conn->in), &used, &error);
         conn->in.used += used;
     }
-    if (!survived(conn))
+    if (!end_callbacks(conn))
         return;
     if (!ok) {
         end(conn, &error);
@@ -194,13 +197,13 @@ static void deliver(qof_conn *conn) {
         conn->in.used = conn->in.buf.len;
     conn->undelivered = conn->paused;
     compact(&conn->in);
-    plan_tidying(conn);
+    plan_shrinking(conn);
 }
 
-static void on_turn(struct ev_loop *loop, ev_check *watcher, int events) {
+static void on_poll_done(struct ev_loop *loop, ev_check *watcher, int events) {
     (void)watcher, (void)events;
     for (qof_conn *first = ev_userdata(loop); first; first = ev_userdata(loop)) {
-        leave_line(first);
+        dequeue_arrival(first);
         deliver(first);
     }
 }
@@ -208,8 +211,8 @@ static void on_turn(struct ev_loop *loop, ev_check *watcher, int events) {
 static void offer_input(qof_conn *conn) {
     if (!conn->config.timestamps)
         deliver(conn);
-    else if (!conn->in_line)
-        join_line(conn);
+    else if (!conn->in_arrivals)
+        enqueue_arrival(conn);
 }
 
 static int64_t arrival_of(struct msghdr *message) {
@@ -224,10 +227,10 @@ static int64_t arrival_of(struct msghdr *message) {
 
 static ssize_t receive(qof_conn *conn) {
     size_t size = conn->config.read_size ? conn->config.read_size : DEFAULT_READ_SIZE;
-    _Alignas(struct cmsghdr) char notes[CMSG_SPACE(sizeof(struct timespec))];
-    struct iovec room = {qof_buf_reserve(&conn->in.buf, size), size};
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct timespec))];
+    struct iovec space = {qof_buf_reserve(&conn->in.buf, size), size};
     struct msghdr message = {
-        .msg_iov = &room, .msg_iovlen = 1, .msg_control = notes, .msg_controllen = sizeof notes};
+        .msg_iov = &space, .msg_iovlen = 1, .msg_control = control, .msg_controllen = sizeof control};
     conn->in.peak = QOF_MAX(conn->in.peak, conn->in.buf.len + size);
     ssize_t got = recvmsg(conn->readable.fd, &message, MSG_DONTWAIT);
     if (got > 0) {
@@ -291,7 +294,7 @@ static void send_waiting(qof_conn *conn) {
         conn->write_errno = errno;
     conn->wrote = true;
     compact(&conn->out);
-    plan_tidying(conn);
+    plan_shrinking(conn);
     if (qof_conn_queued(conn))
         ev_io_start(conn->loop, &conn->writable);
     else
@@ -310,7 +313,7 @@ static void report_drained(qof_conn *conn) {
     } else if (conn->config.drained) {
         conn->busy = true;
         conn->config.drained(conn->config.context);
-        survived(conn);
+        end_callbacks(conn);
     }
 }
 
@@ -368,7 +371,7 @@ size_t qof_conn_queued(const qof_conn *conn) {
     return conn->out.buf.len - conn->out.used;
 }
 
-/* ---- Life */
+/* ---- Opening and closing */
 
 static void on_timer(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)loop, (void)events;
@@ -377,9 +380,9 @@ static void on_timer(struct ev_loop *loop, ev_timer *timer, int events) {
         qof_conn_close(conn);
         return;
     }
-    tidy(&conn->in);
-    tidy(&conn->out);
-    plan_tidying(conn);
+    shrink(&conn->in);
+    shrink(&conn->out);
+    plan_shrinking(conn);
 }
 
 static void on_awake(struct ev_loop *loop, ev_idle *watcher, int events) {
@@ -407,6 +410,7 @@ void qof_conn_configure(qof_conn *conn, const qof_conn_config *config) {
 }
 
 qof_conn *qof_conn_open(struct ev_loop *loop, int fd, const qof_conn_config *config) {
+    QOF_ASSERT(fd >= 0);
     const int on = 1;
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on); /* fails on a Unix socket, which needs none */
     qof_conn *conn = QOF_NEW(qof_conn);
@@ -415,8 +419,8 @@ qof_conn *qof_conn_open(struct ev_loop *loop, int fd, const qof_conn_config *con
     ev_io_init(&conn->writable, on_writable, fd, EV_WRITE);
     ev_prepare_init(&conn->due, on_due);
     ev_set_priority(&conn->due, EV_MINPRI);
-    ev_check_init(&conn->turn, on_turn);
-    ev_set_priority(&conn->turn, EV_MINPRI);
+    ev_check_init(&conn->poll_done, on_poll_done);
+    ev_set_priority(&conn->poll_done, EV_MINPRI);
     ev_idle_init(&conn->awake, on_awake);
     ev_init(&conn->resumed, on_resumed);
     ev_init(&conn->timer, on_timer);

@@ -173,6 +173,7 @@ static bool begin_look_up(qof_dial *dial, const qof_endpoint *address) {
 
 qof_dial *qof_dial_start(struct ev_loop *loop, const char *address, qof_time timeout, qof_dialed_fn *done,
                          void *context) {
+    QOF_ASSERT(done);
     qof_dial *dial = QOF_NEW(qof_dial);
     *dial = (qof_dial){.loop = loop, .timeout = timeout, .done = done, .context = context};
     dial->address = qof_format("%s", address);

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 /* So that a storm of connections leaves time for those that exist. */
-#define ACCEPTS_PER_TURN 16
+#define ACCEPTS_PER_ITERATION 16
 #define EXHAUSTED_PAUSE (100 * QOF_MS)
 
 struct qof_listener {
@@ -93,7 +93,7 @@ static void on_ready(struct ev_loop *loop, ev_io *watcher, int events) {
     qof_listener *listener = watcher->data;
     bool closed = false;
     listener->closed = &closed;
-    for (unsigned i = 0; i < ACCEPTS_PER_TURN && !closed; i++) {
+    for (unsigned i = 0; i < ACCEPTS_PER_ITERATION && !closed; i++) {
         int fd = accept4(watcher->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (fd < 0) {
             if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM)

@@ -137,6 +137,7 @@ static void write_limited(qof_logger *logger, qof_diag_level level, const char *
 }
 
 void qof_diag(qof_logger *logger, qof_diag_level level, const char *format, ...) {
+    QOF_ASSERT(level < QOF_COUNT(level_names));
     if (!logger || level < logger->level)
         return;
     int callers_errno = errno;

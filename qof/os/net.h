@@ -11,8 +11,10 @@
 
 /* ---- Time */
 
+/* The time on the monotonic clock. */
 qof_time qof_now(void);
 
+/* A span in libev's unit. */
 static inline ev_tstamp qof_seconds(qof_time span) {
     return (ev_tstamp)span / (ev_tstamp)QOF_SECOND;
 }
@@ -26,7 +28,7 @@ typedef struct qof_peer_name {
     char text[64];
 } qof_peer_name;
 
-/* The other end of a socket, for logs: "192.0.2.1:4000", "[::1]:4000" or "a local socket". */
+/* The other end of a socket, for diagnostics: "192.0.2.1:4000", "[::1]:4000" or "a local socket". */
 qof_peer_name qof_socket_peer(int fd);
 
 /* ---- Listening */
@@ -39,10 +41,11 @@ typedef struct qof_listener qof_listener;
 /* The callee owns the descriptor. */
 typedef void qof_accept_fn(void *context, int fd);
 
-/* Listens as qof_listen does. While the process is out of descriptors, new connections wait in the kernel. */
+/* Listens as qof_listen does, or returns NULL. While the process is out of descriptors, new connections wait
+ * in the kernel. */
 qof_listener *qof_listener_open(struct ev_loop *loop, const char *address, qof_accept_fn *accepted,
                                 void *context, qof_error *error);
-/* Also removes the file of a Unix socket. Takes NULL. */
+/* Stops listening, and removes the file of a Unix socket. Takes NULL. */
 void qof_listener_close(qof_listener *listener);
 
 /* ---- Dialing */
@@ -54,7 +57,7 @@ typedef void qof_dialed_fn(void *context, int fd, const qof_error *error);
 /* Looks a name up on another thread, then tries each of its addresses for at most `timeout`. */
 qof_dial *qof_dial_start(struct ev_loop *loop, const char *address, qof_time timeout, qof_dialed_fn *done,
                          void *context);
-/* `done` will not be called. Takes NULL. */
+/* Frees a dial whose `done` has not been called, and now will not be. Takes NULL. */
 void qof_dial_cancel(qof_dial *dial);
 /* For a program with no loop. Returns a descriptor, non-blocking like the others, or -1. */
 int qof_dial_and_wait(const char *address, qof_time timeout, qof_error *error);
@@ -78,23 +81,27 @@ typedef struct qof_conn_config {
 
     size_t max_input;  /* the largest frame, or the most that `bytes` may leave unused */
     size_t max_output; /* the connection ends if more than this is left after a flush */
-    size_t read_size;  /* the most that one turn of the loop reads; 0 means 128 KiB */
+    size_t read_size;  /* the most that one iteration of the loop reads; 0 means 128 KiB */
     /* Of the connections that set this, those that one poll finds readable hand over their input in the order
-     * in which the kernel received it. They keep their line in the loop's ev_userdata. */
+     * in which the kernel received it. Their queue is kept in the loop's ev_userdata. */
     bool timestamps;
 } qof_conn_config;
 
-/* Takes over a connected socket. Buffers grow with use, and shrink again within seconds. */
+/* Takes over a connected socket, and copies the config. Buffers grow with use, and shrink again within
+ * seconds. */
 qof_conn *qof_conn_open(struct ev_loop *loop, int fd, const qof_conn_config *config);
-/* Drops what is not yet sent, and calls nothing more. Takes NULL. */
+/* Closes the socket and frees the connection. Unsent output is dropped, and no callback follows. Takes NULL.
+ */
 void qof_conn_close(qof_conn *conn);
 /* Like close, but the output first gets up to two seconds to reach the peer, if the loop runs that long. */
 void qof_conn_finish(qof_conn *conn);
 /* Changes the callbacks and limits, as after a handshake. It takes effect with the next message. */
 void qof_conn_configure(qof_conn *conn, const qof_conn_config *config);
+/* The socket, which the connection still owns. */
 int qof_conn_fd(const qof_conn *conn);
 
-/* Writes gather, and leave in one system call from an ev_prepare watcher of the lowest priority. */
+/* Copies bytes to the output. Writes gather, and leave in one system call from an ev_prepare watcher of the
+ * lowest priority. */
 void qof_conn_write(qof_conn *conn, qof_bytes bytes);
 /* These two put the length first, as an unsigned varint. */
 void qof_conn_write_frame(qof_conn *conn, qof_bytes frame);

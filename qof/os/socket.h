@@ -21,7 +21,7 @@ typedef struct qof_sockaddrs {
 
 /* Succeeds for a path or a numeric host, and never blocks. */
 bool qof_resolve_literal(const qof_endpoint *address, qof_sockaddrs *targets);
-/* May block. Yields at least one target, IPv4 first. */
+/* Finds at least one target, IPv4 first, or fails with QOF_SYSTEM. It may block to look up a name. */
 bool qof_resolve(const qof_endpoint *address, qof_sockaddrs *targets, qof_error *error);
 /* A new stream socket of the target's family, or -1 with errno set. */
 int qof_sockaddr_socket(const qof_sockaddr *target);
