@@ -67,7 +67,7 @@ static void add_seeds_of(fuzz_corpus *corpus, unsigned options) {
     sim_coverage coverage = {0};
     sim_world *world = open_world(options, &coverage);
     const qof_deque *messages = &world->processes[0].adversary->messages;
-    unsigned seen[QOF__MESSAGE__KIND_STUCK + 1] = {0};
+    unsigned seen[SIM_MESSAGE_KINDS] = {0};
     size_t next = 0;
     for (unsigned units = 0; units <= UINT8_MAX; units++) {
         sim_run(world, steps_a_unit(options));

@@ -26,23 +26,29 @@ static bool replay(sim_adversary *adversary) {
 static const struct {
     sim_rewrite *rewrite;
     sim_initiative *initiative;
+    sim_reaction *reaction;
 } tactics[SIM_TACTIC_COUNT] = {
-    [SIM_SILENCE] = {keep_silent, NULL},
-    [SIM_FORKED_LIST] = {sim_fork_list, NULL},
-    [SIM_FORKED_PROPOSAL] = {sim_fork_proposal, NULL},
-    [SIM_STALE_PARENT] = {sim_use_stale_parent, NULL},
-    [SIM_FALSE_CLOCK] = {sim_falsify_clock, NULL},
-    [SIM_WITHHELD_BYTES] = {sim_withhold_bytes, sim_plant_bare_id},
-    [SIM_PARTIAL_RELAY] = {sim_relay_partly, sim_send_own_tx},
-    [SIM_DISPUTED_TX] = {NULL, sim_send_disputed_tx},
-    [SIM_LATER_ATTEMPT] = {NULL, sim_send_later_attempt},
-    [SIM_OLD_CLOCKS] = {sim_use_old_clocks, NULL},
-    [SIM_REPLAY] = {NULL, replay},
-    [SIM_REPEATED_SIGNER] = {sim_repeat_signer, NULL},
-    [SIM_ALTERED_FIELD] = {sim_alter_message, NULL},
-    [SIM_SLOW_LEADER] = {sim_lead_slowly, NULL},
-    [SIM_ENDLESS_REJOIN] = {sim_ask_to_rejoin, NULL},
-    [SIM_FLOOD] = {NULL, sim_flood},
+    [SIM_SILENCE] = {.rewrite = keep_silent},
+    [SIM_FORKED_LIST] = {.rewrite = sim_fork_list},
+    [SIM_FORKED_PROPOSAL] = {.rewrite = sim_fork_proposal},
+    [SIM_STALE_PARENT] = {.rewrite = sim_use_stale_parent},
+    [SIM_FALSE_CLOCK] = {.rewrite = sim_falsify_clock},
+    [SIM_WITHHELD_BYTES] = {.rewrite = sim_withhold_bytes, .initiative = sim_plant_bare_id},
+    [SIM_PARTIAL_RELAY] = {.rewrite = sim_relay_partly, .initiative = sim_send_own_tx},
+    [SIM_DISPUTED_TX] = {.initiative = sim_send_disputed_tx},
+    [SIM_LATER_ATTEMPT] = {.initiative = sim_send_later_attempt},
+    [SIM_OLD_CLOCKS] = {.rewrite = sim_use_old_clocks},
+    [SIM_REPLAY] = {.initiative = replay},
+    [SIM_REPEATED_SIGNER] = {.rewrite = sim_repeat_signer},
+    [SIM_ALTERED_FIELD] = {.rewrite = sim_alter_message},
+    [SIM_SLOW_LEADER] = {.rewrite = sim_lead_slowly},
+    [SIM_ENDLESS_REJOIN] = {.rewrite = sim_ask_to_rejoin},
+    [SIM_FLOOD] = {.initiative = sim_flood},
+    [SIM_LINGERING_ENTRY] = {.rewrite = sim_withhold_bytes, .initiative = sim_plant_lingering_entry},
+    [SIM_COPIED_ATTEMPT] = {.reaction = sim_copy_later_attempts},
+    [SIM_FRONT_RUNNING] = {.initiative = sim_front_run},
+    [SIM_FALSE_RECEIPT] = {.rewrite = sim_withhold_receipt, .reaction = sim_send_false_receipt},
+    [SIM_ALMOST_VALID] = {.rewrite = sim_forge_proposal, .reaction = sim_forge_certificate},
 };
 
 static void take_initiative(sim_world *world, const sim_task *task) {
@@ -75,6 +81,8 @@ sim_adversary *sim_adversary_new(sim_process *process) {
     adversary->victims = sim_some_of(&world->random, others, victims);
     adversary->muted = sim_one_in(&world->random, 4) ? UINT32_MAX : (uint32_t)sim_bits(&world->random);
     adversary->fork_from = 1 + sim_below(&world->random, 20);
+    adversary->forgery = sim_below(&world->random, SIM_FORGERY_COUNT);
+    adversary->flaw = sim_below(&world->random, SIM_FLAW_COUNT);
     sim_after(world, INITIATIVE_GAP, (sim_task){.action = take_initiative, .peer = process->index});
     return adversary;
 }
@@ -119,9 +127,17 @@ static void remember(qof_deque *messages, const qof_bytes *message) {
     *(const qof_bytes **)qof_deque_push(messages) = message;
 }
 
-void sim_adversary_overhear(sim_adversary *adversary, const qof_bytes *message) {
+void sim_adversary_overhear(sim_adversary *adversary, unsigned from, const qof_bytes *message) {
     remember(&adversary->messages, message);
-    const Qof__Message *heard = sim_unpack(adversary->world, &qof__message__descriptor, *message);
+    Qof__Message *heard = sim_unpack(adversary->world, &qof__message__descriptor, *message);
+    if (heard) {
+        QOF_ASSERT(heard->kind_case < SIM_MESSAGE_KINDS);
+        adversary->last_heard[from][heard->kind_case] = message;
+    }
+    for (unsigned tactic = 0; heard && tactic < SIM_TACTIC_COUNT; tactic++) {
+        if (sim_uses(adversary, tactic) && tactics[tactic].reaction)
+            adversary->world->coverage->tactics[tactic] += tactics[tactic].reaction(adversary, from, heard);
+    }
     qof_hash id;
     if (!heard || heard->kind_case != QOF__MESSAGE__KIND_PROPOSAL ||
         !qof_block_identify(heard->proposal->block, &id))

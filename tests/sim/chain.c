@@ -6,10 +6,13 @@
 
 static void follow_soon(sim_process *process);
 
+bool sim_has_failed(const sim_world *world, uint64_t position) {
+    return position < world->chain.failed.count && *(bool *)qof_deque_at(&world->chain.failed, position);
+}
+
 static void report_block(sim_process *process, uint64_t from) {
-    const sim_chain *chain = &process->world->chain;
     for (uint64_t position = from; position < process->committed; position++) {
-        if (*(bool *)qof_deque_at(&chain->failed, position))
+        if (sim_has_failed(process->world, position))
             qof_core_fail(process->core, position);
     }
     qof_core_commit(process->core, process->committed);
@@ -38,7 +41,10 @@ static void follow_soon(sim_process *process) {
 void sim_chain_resume(sim_process *process) {
     if (!process->world->scenario.chain)
         return;
-    report_block(process, process->committed - QOF_MIN(process->committed, MAX_BLOCK_ENTRIES));
+    qof_status status;
+    qof_core_status(process->core, &status);
+    uint64_t last_block = process->committed - QOF_MIN(process->committed, MAX_BLOCK_ENTRIES);
+    report_block(process, QOF_MIN(status.committed, last_block));
     follow_soon(process);
     sim_chain_poke(process->world);
 }

@@ -17,17 +17,32 @@ static bool is_current(const sim_process *process, const sim_entry *entry, uint3
 void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt) {
     sim_model *model = process->world->model;
     unsigned member = process->member;
-    model->moment++;
+    *(qof_time *)qof_deque_push(&model->moments) = process->world->now;
+    if (!sim_is_timely(process->world))
+        process->world->untimely_at = process->world->now;
     entry->ever_placed |= qof_only(member);
     if (!entry->first_placed[member])
-        entry->first_placed[member] = model->moment;
+        entry->first_placed[member] = model->moments.count;
     if (!is_current(process, entry, attempt))
         return;
-    entry->held_since[member] = model->moment;
+    entry->held_since[member] = model->moments.count;
     entry->sent &= ~qof_only(member);
     if (!entry->received)
         *(sim_entry **)qof_deque_push(&model->received) = entry;
     entry->received = true;
+}
+
+void sim_fairness_acknowledge(sim_world *world, sim_entry *entry) {
+    if (entry->received && !entry->acknowledged_at)
+        entry->acknowledged_at = world->now;
+}
+
+void sim_fairness_defer(sim_process *process, sim_entry *entry) {
+    unsigned member = process->member;
+    sim_saw(process->world, SIM_DEFERRALS);
+    if (entry->first_placed[member] == entry->held_since[member])
+        entry->first_placed[member] = 0;
+    entry->held_since[member] = 0;
 }
 
 /* A member's list is the order in which it received. */
@@ -51,6 +66,7 @@ void sim_fairness_batch(sim_process *process, qof_bytes body) {
 
 void sim_fairness_forget(sim_process *process, bool all) {
     const sim_model *model = process->world->model;
+    process->world->untimely_at = process->world->now;
     for (size_t i = 0; i < model->received.count; i++) {
         sim_entry *entry = received_at(model, i);
         if (all || !(entry->sent & qof_only(process->member)))
@@ -58,15 +74,11 @@ void sim_fairness_forget(sim_process *process, bool all) {
     }
 }
 
-static qof_members correct_members(const sim_world *world) {
-    return qof_everyone(&world->committee) & ~(world->scenario.byzantine | world->scenario.twinned);
-}
-
 /* b(a, b) > b(b, a) + 2f + kappa */
 static bool must_precede(const sim_world *world, const sim_entry *a, const sim_entry *b) {
     unsigned first = 0;
     unsigned second = 0;
-    QOF_EACH_MEMBER (member, correct_members(world)) {
+    QOF_EACH_MEMBER (member, sim_correct_members(world)) {
         uint64_t b_placed = b->first_placed[member] ? b->first_placed[member] : NEVER;
         if (a->held_since[member] && a->held_since[member] < b_placed)
             first++;
@@ -78,28 +90,61 @@ static bool must_precede(const sim_world *world, const sim_entry *a, const sim_e
 
 static uint64_t first_anywhere(const sim_world *world, const sim_entry *entry) {
     uint64_t first = NEVER;
-    QOF_EACH_MEMBER (member, correct_members(world))
+    QOF_EACH_MEMBER (member, sim_correct_members(world))
         first = entry->first_placed[member] ? QOF_MIN(first, entry->first_placed[member]) : first;
     return first;
 }
 
 static uint64_t held_everywhere(const sim_world *world, const sim_entry *entry) {
     uint64_t last = 0;
-    QOF_EACH_MEMBER (member, correct_members(world))
+    QOF_EACH_MEMBER (member, sim_correct_members(world))
         last = QOF_MAX(last, entry->held_since[member] ? entry->held_since[member] : NEVER);
     return last;
 }
 
-/* One relay delay after all had the entry: when all had everything that any had received by then. */
-static uint64_t settled(const sim_world *world, const sim_entry *entry) {
-    uint64_t everywhere = held_everywhere(world, entry);
-    uint64_t last = everywhere;
-    for (size_t i = 0; i < world->model->received.count && last != NEVER; i++) {
+static qof_time time_of(const sim_world *world, uint64_t moment) {
+    return moment == NEVER ? QOF_NEVER : *(qof_time *)qof_deque_at(&world->model->moments, moment - 1);
+}
+
+/* When an entry that a correct member had at `since` must have reached all of them. On a timely network that
+ * is one relay delay later, whatever the members did with the relays. Otherwise nothing is promised. */
+static qof_time due_everywhere(const sim_world *world, const sim_entry *entry, qof_time since) {
+    if (sim_is_excused(world) || since == QOF_NEVER || since <= world->untimely_at || entry->displaced)
+        return QOF_NEVER;
+    return since + world->model->relay_delay;
+}
+
+/* Whether all correct members had the entry before this moment, or should have. */
+static bool has_spread(const sim_world *world, const sim_entry *entry, uint64_t moment) {
+    uint64_t oldest = NEVER;
+    QOF_EACH_MEMBER (member, sim_correct_members(world))
+        oldest = entry->held_since[member] ? QOF_MIN(oldest, entry->held_since[member]) : oldest;
+    return held_everywhere(world, entry) < moment ||
+           due_everywhere(world, entry, time_of(world, oldest)) < time_of(world, moment);
+}
+
+/* No cycle can pass a transaction that all correct members had, once they also have everything that any of
+ * them had received by then. An acknowledged transaction is owed to all of them within a relay delay. */
+static void check_relay_delay(sim_world *world, const sim_entry *waiting, const sim_entry *delivered) {
+    uint64_t arrival = first_anywhere(world, delivered);
+    uint64_t everywhere = held_everywhere(world, waiting);
+    qof_time due = due_everywhere(world, waiting, waiting->acknowledged_at);
+    if (everywhere >= arrival && due >= time_of(world, arrival))
+        return;
+    for (size_t i = 0; i < world->model->received.count; i++) {
         const sim_entry *other = received_at(world->model, i);
-        if (first_anywhere(world, other) < everywhere)
-            last = QOF_MAX(last, held_everywhere(world, other));
+        uint64_t first = first_anywhere(world, other);
+        if (first < everywhere && time_of(world, first) <= due && !has_spread(world, other, arrival))
+            return;
     }
-    return last;
+    if (everywhere < arrival)
+        sim_fail(world, "fairness", "t%u runs before t%u, which all had more than a relay delay earlier",
+                 delivered->tx->number, waiting->tx->number);
+    else
+        sim_fail(world, "acknowledged",
+                 "t%u runs before t%u, which was acknowledged %" PRId64 " relay delays earlier",
+                 delivered->tx->number, waiting->tx->number,
+                 (time_of(world, arrival) - waiting->acknowledged_at) / world->model->relay_delay);
 }
 
 static void check_pair(sim_world *world, sim_entry *waiting, const sim_entry *delivered, uint64_t set) {
@@ -110,22 +155,25 @@ static void check_pair(sim_world *world, sim_entry *waiting, const sim_entry *de
     if (waiting == delivered)
         return;
     world->coverage->sights[SIM_FAIR_PAIRS] += must_precede(world, delivered, waiting);
+    world->coverage->sights[SIM_TIMELY_PAIRS] += delivered->acknowledged_at > world->untimely_at;
     if (!waiting->due && must_precede(world, waiting, delivered)) {
         waiting->due = true;
         waiting->due_in = set;
     }
-    uint64_t arrival = first_anywhere(world, delivered);
-    if (held_everywhere(world, waiting) < arrival && settled(world, waiting) < arrival)
-        sim_fail(world, "fairness", "t%u runs before t%u, which all had more than a relay delay earlier",
-                 delivered->tx->number, waiting->tx->number);
+    check_relay_delay(world, waiting, delivered);
 }
 
 void sim_fairness_deliver(sim_world *world, sim_entry *entry, uint64_t set) {
     sim_model *model = world->model;
-    for (size_t i = 0; i < model->received.count; i++)
+    /* A stale entry has a place in its list from before its member received this attempt. */
+    bool excused = false;
+    for (size_t i = 0; i < model->pending.count; i++)
+        excused |= sim_is_excused_as_stale(world, *(sim_entry **)qof_deque_at(&model->pending, i));
+    for (size_t i = 0; i < model->received.count && !excused; i++)
         check_pair(world, received_at(model, i), entry, set);
     sim_remove_entry(&model->received, entry);
     memset(entry->first_placed, 0, sizeof entry->first_placed);
     memset(entry->held_since, 0, sizeof entry->held_since);
-    entry->received = entry->due = false;
+    entry->received = entry->due = entry->displaced = false;
+    entry->acknowledged_at = 0;
 }

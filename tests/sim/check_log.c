@@ -4,7 +4,7 @@
 void sim_history_open(sim_world *world) {
     world->history = sim_alloc(world, sizeof(sim_history));
     *world->history = (sim_history){QOF_DEQUE_OF(qof_bytes *), QOF_DEQUE_OF(sim_round),
-                                    QOF_DEQUE_OF(sim_output), QOF_DEQUE_OF(uint64_t)};
+                                    QOF_DEQUE_OF(sim_output), QOF_DEQUE_OF(uint64_t), QOF_DEQUE_OF(qof_hash)};
     qof_deque_push(&world->history->rounds);
 }
 
@@ -13,6 +13,7 @@ void sim_history_close(sim_world *world) {
     qof_deque_free(&world->history->rounds);
     qof_deque_free(&world->history->outputs);
     qof_deque_free(&world->history->log);
+    qof_deque_free(&world->history->hashes);
 }
 
 /* ---- Blocks */
@@ -22,15 +23,8 @@ static const Qof__Block *decided_block(sim_world *world, uint64_t height) {
                       **(qof_bytes **)qof_deque_at(&world->history->blocks, height - 1));
 }
 
-static void check_value(const sim_process *process, const Qof__Block *block) {
-    const Qof__Value *value = sim_unpack(process->world, &qof__value__descriptor, qof_from_pb(block->value));
-    qof_members signers = 0;
-    for (size_t i = 0; value && i < value->n_clocks; i++)
-        signers |= qof_only(value->clocks[i]->signer % QOF_MAX_MEMBERS);
-    if (block->value.len && qof_members_count(signers) < qof_quorum(&process->world->committee))
-        sim_fail(process->world, "certificate",
-                 "%s decides, at height %" PRIu64 ", clocks that only %u signed", process->name,
-                 block->height, qof_members_count(signers));
+const Qof__Value *sim_decided_value(sim_world *world, uint64_t height) {
+    return sim_unpack(world, &qof__value__descriptor, qof_from_pb(decided_block(world, height)->value));
 }
 
 void sim_check_decision(sim_process *process, uint64_t height, qof_bytes view) {
@@ -42,7 +36,6 @@ void sim_check_decision(sim_process *process, uint64_t height, qof_bytes view) {
         sim_fail(world, "agreement", "%s decides height %" PRIu64 " out of nothing", process->name, height);
     } else if (height > blocks->count) {
         *(const qof_bytes **)qof_deque_push(blocks) = sim_keep(world, *stored);
-        check_value(process, decided_block(world, height));
     } else {
         const Qof__Block *own = sim_unpack(world, &qof__block__descriptor, *stored);
         const Qof__Block *first = decided_block(world, height);
@@ -77,8 +70,7 @@ static uint64_t reached(const sim_world *world, const Qof__Value *value, unsigne
 }
 
 static void check_cut(sim_world *world, const sim_round *before, const sim_round *round) {
-    const Qof__Value *value =
-        sim_unpack(world, &qof__value__descriptor, qof_from_pb(decided_block(world, round->height)->value));
+    const Qof__Value *value = sim_decided_value(world, round->height);
     for (unsigned channel = 0; channel < world->committee.n; channel++) {
         uint64_t expected = QOF_MAX(before->cut[channel], reached(world, value, channel));
         if (round->cut[channel] != expected)
@@ -145,15 +137,24 @@ void sim_check_round(sim_process *process, const qof_event *event) {
 
 /* ---- Outputs */
 
-static bool failed_in_its_block(const sim_world *world, uint64_t position) {
-    return position < world->chain.failed.count && *(bool *)qof_deque_at(&world->chain.failed, position);
+const sim_output *sim_unsuccessful_output(sim_world *world, uint64_t youngest, uint64_t oldest) {
+    const qof_deque *outputs = &world->history->outputs;
+    const sim_output *chosen = NULL;
+    unsigned found = 0;
+    for (uint64_t age = youngest; age <= oldest && age < outputs->count; age++) {
+        const sim_output *output = qof_deque_at(outputs, outputs->count - 1 - age);
+        if (output->tx->bytes.len && (!output->logged || sim_has_failed(world, output->position)) &&
+            sim_one_in(&world->random, ++found))
+            chosen = output;
+    }
+    return chosen;
 }
 
 /* Beyond the window a repeat is allowed, but only if someone brought it: a member that slept replays nothing.
  */
 static void check_repeat(sim_world *world, const sim_tx *tx, uint64_t index) {
     bool brought_again = tx->resent || world->scenario.byzantine || world->scenario.twinned;
-    if (tx->logged && !failed_in_its_block(world, tx->position) &&
+    if (tx->logged && !sim_has_failed(world, tx->position) &&
         (index - tx->output <= world->committee.window || !brought_again))
         sim_fail(world, "duplicates", "t%u is logged as output %" PRIu64 " and again as %" PRIu64, tx->number,
                  tx->output, index);
@@ -165,11 +166,15 @@ static void add_output(sim_world *world, const sim_output *output) {
     sim_saw(world, SIM_OUTPUTS);
     world->coverage->sights[SIM_DROPS] += !output->logged;
     world->coverage->sights[SIM_RETRIES] += output->attempt > 0;
+    bool excused = sim_is_excused_as_stale(world, sim_entry_of(world, &output->tx->id));
+    if (!sim_entry_of(world, &output->tx->id)->delivered)
+        sim_note_first_output(world);
     sim_model_deliver(world, output);
     *(sim_output *)qof_deque_push(&history->outputs) = *output;
     if (!output->logged)
         return;
-    check_repeat(world, output->tx, index);
+    if (!excused)
+        check_repeat(world, output->tx, index);
     if (output->position != history->log.count)
         sim_fail(world, "order", "position %" PRIu64 " follows a log of %zu", output->position,
                  history->log.count);
@@ -187,6 +192,8 @@ void sim_check_output(sim_process *process, const qof_event *event) {
         sim_fail(world, "order", "%s gives output %" PRIu64 " out of turn", process->name, event->output);
         return;
     }
+    if (own.logged)
+        own.tx->admissions[process->member].stands = false;
     if (event->output == world->history->outputs.count)
         add_output(world, &own);
     const sim_output *first = qof_deque_at(&world->history->outputs, event->output);

@@ -44,7 +44,12 @@ void sim_check_answer(sim_process *process, sim_tx *tx, qof_admission answer) {
                  tx->number);
     world->coverage->sights[SIM_BUSY_ANSWERS] +=
         answer == QOF_REFUSED_POOL_FULL || answer == QOF_REFUSED_BACKLOG;
-    if (answer != QOF_ADMITTED || tx->passed_by != qof_everyone(&world->committee))
+    sim_check_status(process, tx);
+    if (answer != QOF_ADMITTED)
+        return;
+    sim_note_admission(process, tx);
+    sim_fairness_acknowledge(world, sim_entry_of(world, &tx->id));
+    if (tx->passed_by != qof_everyone(&world->committee))
         return;
     bool marked = world->phase == SIM_STEADY && progress->steady_txs < STEADY_TXS;
     progress->steady_txs += marked;
@@ -78,6 +83,14 @@ void sim_forgive(sim_process *process, bool all) {
     for (size_t i = process->world->progress->debts.count; i--;) {
         const debt *owed = debt_at(process->world, i);
         if (owed->debtor == process && (all || !owed->durable))
+            strike_off(process->world, i);
+    }
+}
+
+void sim_forgive_tx(sim_process *process, const sim_tx *tx) {
+    for (size_t i = process->world->progress->debts.count; i--;) {
+        const debt *owed = debt_at(process->world, i);
+        if (owed->debtor == process && owed->tx == tx)
             strike_off(process->world, i);
     }
 }
@@ -145,6 +158,9 @@ static void drain(sim_world *world) {
             sim_crash(process);
     }
     sim_settle_disputes(world);
+    /* The slowest clock runs at half the true rate. */
+    if (world->scenario.patient)
+        world->progress->deadline += 3 * SIM_RETRY_SPAN * world->scenario.limits.view_timeout;
     (void)AWAIT(world, "the members do not fall silent");
 }
 
@@ -167,8 +183,24 @@ static void watch(sim_world *world, const sim_task *task) {
     sim_after(world, POLL_TIME, *task);
 }
 
+/* What a flood has left deferred comes out a reservation at a time, so it may take many rounds. Each
+ * transaction comes out for the first time only once, so this cannot keep a run going for ever. */
+void sim_note_first_output(sim_world *world) {
+    if (world->phase == SIM_DRAINING)
+        world->progress->deadline +=
+            (qof_time)(world->committee.f + 1) * 2 * world->scenario.limits.view_timeout;
+}
+
+static bool excuse(sim_world *world) {
+    world->excused = sim_is_excused_from_progress(world);
+    if (world->excused)
+        SIM_TRACE(world, NULL, "the log has stopped, for a reason that version 1 leaves open");
+    world->coverage->excused_stops += world->excused;
+    return world->excused;
+}
+
 void sim_check_deadline(sim_world *world) {
-    if (world->now > world->progress->deadline)
+    if (world->now > world->progress->deadline && !excuse(world))
         sim_fail(world, world->phase == SIM_DRAINING ? "silence" : "liveness", "%s",
                  world->progress->awaited);
     if (world->step > MAX_STEPS)
@@ -190,8 +222,7 @@ static void read_whole_log(sim_process *process) {
 /* One transaction, alone, must get a silent committee going again. */
 static void wake_up(sim_world *world) {
     qof_members everyone = qof_everyone(&world->committee);
-    qof_members correct = everyone & ~(world->scenario.byzantine | world->scenario.twinned);
-    sim_process *process = &world->processes[sim_one_of(&world->random, correct)];
+    sim_process *process = &world->processes[sim_one_of(&world->random, sim_correct_members(world))];
     world->progress->woken = true;
     enter(world, SIM_DRAINING, "all are silent, and one more client comes");
     sim_submit(process, sim_new_tx(world, everyone));
@@ -201,8 +232,11 @@ static void wake_up(sim_world *world) {
 
 bool sim_check_silence(sim_world *world) {
     call_in_debts(world, 0);
-    if (!is_delivered(world))
-        sim_fail(world, "liveness", "all are silent, but %s", world->progress->awaited);
+    if (!is_delivered(world)) {
+        if (!excuse(world))
+            sim_fail(world, "liveness", "all are silent, but %s", world->progress->awaited);
+        return true;
+    }
     if (!world->progress->woken) {
         wake_up(world);
         return false;

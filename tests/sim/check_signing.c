@@ -132,8 +132,10 @@ void sim_note_lost_disk(sim_process *process) {
     memset(own->proven, 0, sizeof own->proven);
     own->last_batch = 0;
     size_t cursor = 0;
-    for (sim_tx *tx; (tx = qof_map_next(&process->world->txs, &cursor));)
+    for (sim_tx *tx; (tx = qof_map_next(&process->world->txs, &cursor));) {
+        tx->lost_with_disk |= tx->stored_by >> process->member & 1;
         tx->stored_by &= ~qof_only(process->member);
+    }
 }
 
 static bool has_closed(const sim_process *process, uint64_t view, uint64_t high_view) {
@@ -156,6 +158,19 @@ static bool quorum_may_have_left(sim_world *world, uint64_t view, uint64_t high_
     for (unsigned member = 0; member < world->committee.n; member++) {
         const statement *timeout = statement_on(world, TIMEOUT, member, view, 0);
         count += !world->processes[member].correct || (timeout->made && timeout->number <= high_view);
+    }
+    return count >= qof_quorum(&world->committee);
+}
+
+/* A member with no links counts its own vote, which then gets out only inside a certificate. So one that has
+ * sent no vote counts if its disk has had the block. */
+bool sim_may_be_certified(sim_world *world, uint64_t view, const qof_hash *block) {
+    unsigned count = 0;
+    for (unsigned member = 0; member < world->committee.n; member++) {
+        const sim_process *voter = &world->processes[member];
+        const statement *vote = statement_on(world, VOTE, member, view, 0);
+        count += !voter->correct || (vote->made ? qof_hash_equal(&vote->said, block)
+                                                : stored_block(voter, view, block->bytes)->made);
     }
     return count >= qof_quorum(&world->committee);
 }
@@ -253,7 +268,10 @@ static void check_batch(sim_process *process, const Qof__Batch *batch) {
     bool durable = batch->sequence <= signer_of(process)->stored[process->member];
     for (size_t i = 0; i < qof_batch_count(body); i++) {
         qof_list_entry entry = qof_batch_entry(body, i);
-        durable &= sim_tx_of(world, &entry.id)->stored_by >> process->member & 1;
+        const sim_tx *tx = sim_tx_of(world, &entry.id);
+        /* From version 2 on, a member may refuse by id alone what f + 1 lists hold and nobody supplies. */
+        bool by_id = !entry.pass && tx->was_forced && world->committee.version > QOF_FIRST_COMMITTEE_VERSION;
+        durable &= tx->stored_by & qof_only(process->member) || by_id;
     }
     if (!durable)
         too_soon(process, "its batch", batch->sequence);
@@ -288,6 +306,14 @@ static void check_checkpoint(const sim_process *process, const Qof__Checkpoint *
     if (contradicts(agreed, checkpoint->hash.data))
         sim_fail(process->world, "agreement", "%s has a checkpoint of its own at height %" PRIu64,
                  process->name, checkpoint->height);
+}
+
+/* A member asks only for a certified checkpoint, and some correct member has signed any such. */
+static void check_snapshot_request(const sim_process *process, uint64_t height) {
+    if (height && !statement_on(process->world, CHECKPOINT, 0, height, 0)->made)
+        sim_fail(process->world, "certificate",
+                 "%s asks for a checkpoint at height %" PRIu64 ", which no correct member signed",
+                 process->name, height);
 }
 
 static void check_signed(sim_process *process, const Qof__Message *message) {
@@ -326,6 +352,8 @@ void sim_check_message(sim_process *process, qof_bytes bytes) {
         check_certificates(process, message->progress->high, message->progress->timeouts);
     else if (message->kind_case == QOF__MESSAGE__KIND_CHECKPOINT)
         check_checkpoint(process, message->checkpoint);
+    else if (message->kind_case == QOF__MESSAGE__KIND_FETCH_SNAPSHOT)
+        check_snapshot_request(process, message->fetch_snapshot->height);
     else
         check_signed(process, message);
 }

@@ -39,6 +39,7 @@ static void on_restored(sim_process *process, const qof_event *event) {
     sim_saw(process->world, SIM_JUMPS);
     process->outputs = event->output;
     process->jumped_to = event->position;
+    process->resets++;
     sim_fairness_forget(process, true);
     sim_note_jump(process, sim_round_at(process->world, event->height));
 }
@@ -59,7 +60,7 @@ void sim_check_event(sim_process *process, const qof_event *event) {
         sim_fairness_place(process, sim_entry_of(world, event->id), event->attempt);
         break;
     case QOF_EVENT_DEFERRED:
-        sim_entry_of(world, event->id)->held_since[process->member] = 0;
+        sim_fairness_defer(process, sim_entry_of(world, event->id));
         break;
     case QOF_EVENT_ROUND:
         sim_check_round(process, event);
@@ -69,6 +70,7 @@ void sim_check_event(sim_process *process, const qof_event *event) {
         break;
     case QOF_EVENT_ABANDONED:
         sim_saw(world, SIM_ABANDONED);
+        sim_check_abandonment(process, sim_tx_of(world, event->id));
         sim_entry_of(world, event->id)->held_since[process->member] = 0;
         break;
     case QOF_EVENT_CERTIFIED:
@@ -89,14 +91,18 @@ void sim_check_event(sim_process *process, const qof_event *event) {
 }
 
 void sim_check_write(sim_process *process, qof_table table, uint64_t key, qof_bytes value) {
+    sim_check_stored_proof(process, table, key, value);
     if (table == QOF_TABLE_BLOCKS)
         sim_check_decision(process, key, value);
-    if (table == QOF_TABLE_CHECKPOINTS)
+    if (table == QOF_TABLE_CHECKPOINTS) {
         sim_model_checkpoint(process->world, key);
+        sim_after(process->world, 0, (sim_task){.action = sim_check_pending_statuses, .process = process});
+    }
 }
 
 void sim_check_crash(sim_process *process) {
     process->replaying = true;
+    process->resets++;
     process->outputs = process->certified = 0;
     sim_fairness_forget(process, false);
     sim_forgive(process, false);

@@ -1,8 +1,10 @@
-/* Transactions, the clients that send them, and the apps that judge them. */
+/* Transactions, and the clients that send them. */
 #include "tests/sim/checks.h"
 
 #define DISPUTE_ODDS 25
 #define FAILURE_ODDS 12
+#define FOCUSED_ODDS 4 /* of either, when the focus is on it */
+#define WINDOW_EDGE 8  /* in outputs */
 
 sim_tx *sim_tx_of(sim_world *world, const qof_hash *id) {
     sim_tx *tx = qof_map_get(&world->txs, id);
@@ -25,7 +27,8 @@ sim_tx *sim_new_tx(sim_world *world, qof_members passed_by) {
     sim_tx *tx = sim_tx_of(world, &id);
     tx->bytes = *sim_keep(world, bytes);
     tx->passed_by = world->scenario.chain ? passed_by : qof_everyone(&world->committee);
-    while (sim_one_in(&world->random, FAILURE_ODDS))
+    while (
+        sim_one_in(&world->random, world->scenario.focus == SIM_FOCUS_WINDOW ? FOCUSED_ODDS : FAILURE_ODDS))
         tx->failures_left++;
     *(sim_tx **)qof_deque_push(&world->tx_order) = tx;
     return tx;
@@ -39,52 +42,9 @@ sim_tx *sim_old_tx(sim_world *world, size_t among) {
                                     count - 1 - sim_below(&world->random, QOF_MIN(among, count)));
 }
 
-/* ---- Apps */
-
-static bool passes(const sim_process *process, const sim_tx *tx) {
-    return !process->world->scenario.chain || tx->passed_by & qof_only(process->member);
-}
-
-static void give_verdict(sim_world *world, const sim_task *task) {
-    const sim_tx *tx = task->subject;
-    bool pass = passes(task->process, tx);
-    SIM_TRACE(world, task->process, "has an app that %s t%u", pass ? "passes" : "refuses", tx->number);
-    qof_core_verdict(task->process->core, &tx->id, pass);
-    sim_poke(task->process);
-}
-
-void sim_judge(void *context, const qof_hash *id, qof_bytes bytes) {
-    sim_process *process = context;
-    sim_world *world = process->world;
-    sim_task task = {.action = give_verdict, .process = process, .subject = sim_tx_of(world, id)};
-    qof_hash hash = qof_sha256(bytes);
-    if (!qof_hash_equal(&hash, id))
-        sim_fail(world, "bytes", "%s gave its app other bytes than the id's", process->name);
-    if ((world->scenario.seed + process->member) % 3)
-        give_verdict(world, &task);
-    else
-        sim_after(world, sim_about(&world->random, QOF_MS), task);
-}
-
-void sim_settle_disputes(sim_world *world) {
-    for (size_t i = 0; i < world->tx_order.count; i++) {
-        sim_tx *tx = *(sim_tx **)qof_deque_at(&world->tx_order, i);
-        if (tx->passed_by == qof_everyone(&world->committee))
-            continue;
-        QOF_EACH_MEMBER (member, tx->passed_by) {
-            sim_process *process = &world->processes[member];
-            if (process->core)
-                sim_after(world, 0, (sim_task){.action = give_verdict, .process = process, .subject = tx});
-        }
-        tx->passed_by = 0;
-    }
-}
-
-/* ---- Clients */
-
 void sim_submit(sim_process *process, sim_tx *tx) {
     sim_world *world = process->world;
-    if (!sim_responds(process) || !passes(process, tx))
+    if (!sim_responds(process) || world->now < process->app_stalled_until || !sim_app_passes(process, tx))
         return;
     qof_admission foretold = qof_core_screen(process->core, &tx->id, tx->bytes.len);
     qof_admission answer = qof_core_submit(process->core, sim_clock(process), &tx->id, tx->bytes);
@@ -120,12 +80,45 @@ static void send_again(sim_world *world) {
     }
 }
 
+/* Waits until the committee has forgotten the output, and then sends its transaction to all. */
+static void send_when_forgotten(sim_world *world, const sim_task *task) {
+    if (world->phase != SIM_FAULTS)
+        return;
+    if (world->history->outputs.count - task->number <= world->committee.window) {
+        sim_after(world, sim_about(&world->random, world->scenario.tx_gap), *task);
+        return;
+    }
+    SIM_EACH_PROCESS (process, world)
+        sim_submit(process, sim_tx_of(world, task->subject));
+}
+
+/* A transaction that did not succeed is sent again just before it leaves the window, and again just after.
+ * The first goes by choice to members whose lists are late, so that it is still on its way at the second. */
+static void send_at_window_edge(sim_world *world) {
+    uint64_t window = world->committee.window;
+    const sim_output *output = sim_unsuccessful_output(world, window - WINDOW_EDGE, window);
+    if (!output || output->tx->resent)
+        return;
+    sim_tx *tx = output->tx;
+    tx->resent = true;
+    sim_saw(world, SIM_EDGE_RESENDS);
+    SIM_EACH_PROCESS (process, world) {
+        if (process->late_list_until > world->now || sim_one_in(&world->random, 2 * world->committee.n))
+            sim_submit(process, tx);
+    }
+    uint64_t index = sim_entry_of(world, &tx->id)->output;
+    sim_after(world, world->scenario.tx_gap,
+              (sim_task){.action = send_when_forgotten, .subject = &tx->id, .number = index});
+}
+
 static void send_new(sim_world *world) {
+    sim_process *receiver = any_process(world);
     qof_members passed_by = qof_everyone(&world->committee);
     if (sim_one_in(&world->random, DISPUTE_ODDS))
         passed_by &= sim_bits(&world->random);
-    sim_tx *tx = sim_new_tx(world, passed_by);
-    sim_submit(any_process(world), tx);
+    else if (world->scenario.focus == SIM_FOCUS_RETRIES && sim_one_in(&world->random, 3 * FOCUSED_ODDS))
+        passed_by = qof_only(receiver->member);
+    sim_submit(receiver, sim_new_tx(world, passed_by));
 }
 
 static void send_next(sim_world *world, const sim_task *task) {
@@ -136,6 +129,8 @@ static void send_next(sim_world *world, const sim_task *task) {
         send_cycle(world);
     else if (kind <= 2)
         send_again(world);
+    else if (kind <= (world->scenario.focus == SIM_FOCUS_WINDOW ? 8 : 3))
+        send_at_window_edge(world);
     else
         send_new(world);
     /* After the healing the load thins out, so that a long wait costs little. */

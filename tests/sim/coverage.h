@@ -29,6 +29,13 @@ typedef enum sim_sight {
     SIM_CHOSEN_LEADERS,
     SIM_STRETCHES,
     SIM_DEBTS_PAID,
+    SIM_TIMELY_PAIRS,
+    SIM_STALE_ENTRIES,
+    SIM_EDGE_RESENDS,
+    SIM_OUTLIVED_WINDOW,
+    SIM_RETRIES_USED_UP,
+    SIM_SLOW_VERDICTS,
+    SIM_DEFERRALS,
     SIM_SIGHT_COUNT,
 } sim_sight;
 
@@ -36,7 +43,9 @@ typedef struct sim_coverage {
     uint64_t sights[SIM_SIGHT_COUNT];
     uint64_t faults[SIM_FAULT_COUNT];
     uint64_t tactics[SIM_TACTIC_COUNT];
+    uint64_t forgeries[SIM_FORGERY_COUNT];
     uint64_t sizes[SIM_MAX_MEMBERS + 1];
+    uint64_t excused_stops; /* runs of version 1 whose log stopped, for a reason that it leaves open */
 } sim_coverage;
 
 /* Prints the counters, and returns how many are zero. */

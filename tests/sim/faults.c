@@ -41,6 +41,7 @@ void sim_split(sim_world *world, qof_members side, bool both_ways) {
         bool inside = side & qof_only(i);
         world->severed[i] = inside ? ~side : both_ways ? side : 0;
     }
+    world->untimely_at = world->now;
     sim_relink(world);
 }
 
@@ -75,6 +76,22 @@ static void slow_links(sim_world *world) {
     QOF_EACH_MEMBER (peer, peers)
         (outwards ? &world->links[process->index][peer] : &world->links[peer][process->index])->slow_until =
             until;
+}
+
+/* The 2f + 1 or more other lists can still make entries stable, so the committee goes on without these. */
+static void delay_lists(sim_world *world) {
+    SIM_EACH_PROCESS (process, world) {
+        if (process->late_list_until > world->now)
+            return;
+    }
+    qof_time until = world->now + sim_about(&world->random, 60 * QOF_MS);
+    unsigned most = world->committee.n - 2 * world->committee.f - 1;
+    unsigned count = sim_one_in(&world->random, 4) ? 1 : most;
+    qof_members late = sim_some_of(&world->random, sim_correct_members(world), count);
+    QOF_EACH_MEMBER (member, late) {
+        SIM_TRACE(world, &world->processes[member], "has its relays and batches delayed");
+        world->processes[member].late_list_until = QOF_MIN(until, world->scenario.heal_at);
+    }
 }
 
 /* ---- Processes */
@@ -141,12 +158,31 @@ static void halt_chain(sim_world *world) {
     world->chain.halted_until = world->now + a_while(world);
 }
 
+static void stall_app(sim_world *world) {
+    sim_process *process = any_process(world);
+    SIM_TRACE(world, process, "has an app that stalls");
+    process->app_stalled_until = world->now + a_while(world);
+}
+
+/* Like the Cosmos SDK, an app that has restarted refuses everything until its first block. */
+static void restart_apps(sim_world *world) {
+    qof_members restarting = all_processes(world) & sim_bits(&world->random);
+    QOF_EACH_MEMBER (index, restarting) {
+        sim_process *process = &world->processes[index];
+        SIM_TRACE(world, process, "has an app that restarts");
+        qof_time length = a_while(world);
+        process->app_stalled_until = world->now + length / 4;
+        process->app_refuses_until = world->now + length;
+    }
+}
+
 static void strike(sim_world *world, const sim_task *task) {
     static void (*const blows[SIM_FAULT_COUNT])(sim_world *) = {
-        [SIM_SLOW_LINK] = slow_links,  [SIM_BROKEN_LINK] = break_link, [SIM_PARTITION] = partition,
-        [SIM_ISOLATION] = isolate,     [SIM_PAUSE] = pause_process,    [SIM_CRASH] = crash,
-        [SIM_BLACKOUT] = blackout,     [SIM_SLOW_DISK] = slow_disk,    [SIM_LOST_DISK] = lose_disk,
-        [SIM_CHAIN_HALT] = halt_chain,
+        [SIM_SLOW_LINK] = slow_links,     [SIM_BROKEN_LINK] = break_link, [SIM_PARTITION] = partition,
+        [SIM_ISOLATION] = isolate,        [SIM_PAUSE] = pause_process,    [SIM_CRASH] = crash,
+        [SIM_BLACKOUT] = blackout,        [SIM_SLOW_DISK] = slow_disk,    [SIM_LOST_DISK] = lose_disk,
+        [SIM_CHAIN_HALT] = halt_chain,    [SIM_LATE_LIST] = delay_lists,  [SIM_APP_STALL] = stall_app,
+        [SIM_APP_RESTART] = restart_apps,
     };
     if (world->phase != SIM_FAULTS || !world->scenario.faults)
         return;
@@ -154,6 +190,8 @@ static void strike(sim_world *world, const sim_task *task) {
     if (fault < SIM_FAULT_COUNT && blows[fault] && (fault != SIM_BLACKOUT || sim_one_in(&world->random, 4))) {
         world->coverage->faults[fault]++;
         blows[fault](world);
+        if (!sim_is_timely(world))
+            world->untimely_at = world->now;
     }
     sim_after(world, sim_about(&world->random, world->scenario.fault_gap), *task);
 }

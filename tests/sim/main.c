@@ -18,13 +18,16 @@ static const char usage[] =
     "\n"
     "  --from SEED      the first seed of a sweep (default 0)\n"
     "  --members N      the size of the committee, from 4 to 13 (default: by the seed, mostly 4)\n"
+    "  --version N      the version of the committee (default: by the seed, mostly the newest)\n"
+    "  --strict         do not excuse version 1 from what it leaves open\n"
+    "  --keep-going     report every seed that fails, and not only the first 20\n"
     "  --covering       fail if some situation never arose\n"
     "  --overwhelm      make f + 1 members twins, which the protocol cannot bear\n"
     "  --expect CHECK   succeed as soon as a seed fails this check, and fail if none does\n";
 
 typedef struct options {
-    uint64_t from, seeds, members;
-    bool tracing, covering, overwhelm;
+    uint64_t from, seeds, members, version;
+    bool tracing, covering, overwhelm, strict, keep_going;
     const char *expected;
 } options;
 
@@ -37,14 +40,14 @@ typedef struct sweep {
 
 static bool is_over(const options *asked, const sweep *state) {
     return state->done == asked->seeds || state->found ||
-           (!asked->expected && state->failures == MAX_FAILURES);
+           (!asked->expected && !asked->keep_going && state->failures == MAX_FAILURES);
 }
 
 static void record(const options *asked, sweep *state, const char *check, const char *detail) {
     if (check) {
         state->failures++;
         state->found = asked->expected && strcmp(check, asked->expected) == 0;
-        if (state->found || state->failures <= MAX_FAILURES)
+        if (state->found || state->failures <= MAX_FAILURES || asked->keep_going)
             printf("seed %" PRIu64 " fails the check '%s': %s\n", asked->from + state->done, check, detail);
     }
     if (++state->done % REPORT_EVERY == 0)
@@ -54,6 +57,8 @@ static void record(const options *asked, sweep *state, const char *check, const 
 static void run_seeds(const options *asked, sweep *state) {
     while (!is_over(asked, state)) {
         sim_scenario scenario = sim_scenario_of(asked->from + state->done, (unsigned)asked->members);
+        scenario.version = asked->version ? (unsigned)asked->version : scenario.version;
+        scenario.strict = asked->strict;
         if (asked->overwhelm)
             sim_scenario_overwhelm(&scenario);
         if (asked->tracing)
@@ -94,6 +99,9 @@ static bool conclude(const options *asked, const sweep *state) {
     }
     unsigned unseen = asked->tracing ? 0 : sim_coverage_print(&state->coverage);
     printf("%" PRIu64 " passed, %" PRIu64 " failed\n", state->done - state->failures, state->failures);
+    if (state->coverage.excused_stops)
+        printf("%" PRIu64 " of those that passed stopped early, as version 1 may\n",
+               state->coverage.excused_stops);
     if (state->failures && !asked->tracing)
         printf("To see why, run it again with --replay SEED in place of --seeds and --from\n");
     if (asked->covering && unseen)
@@ -124,6 +132,13 @@ static bool parse_option(options *asked, int letter) {
     case 'm':
         return parse_number(optarg, &asked->members) && asked->members >= 4 &&
                asked->members <= SIM_MAX_MEMBERS;
+    case 'v':
+        return parse_number(optarg, &asked->version) && asked->version >= QOF_FIRST_COMMITTEE_VERSION &&
+               asked->version <= QOF_COMMITTEE_VERSION;
+    case 't':
+        return asked->strict = true;
+    case 'k':
+        return asked->keep_going = true;
     case 'c':
         return asked->covering = true;
     case 'o':
@@ -141,15 +156,12 @@ static bool parse_option(options *asked, int letter) {
 
 static bool parse_options(options *asked, int argc, char **argv) {
     static const struct option known[] = {
-        {"replay", required_argument, NULL, 'r'},
-        {"seeds", required_argument, NULL, 's'},
-        {"from", required_argument, NULL, 'f'},
-        {"covering", no_argument, NULL, 'c'},
-        {"overwhelm", no_argument, NULL, 'o'},
-        {"expect", required_argument, NULL, 'e'},
-        {"members", required_argument, NULL, 'm'},
-        {"help", no_argument, NULL, 'h'},
-        {0},
+        {"replay", required_argument, NULL, 'r'},  {"seeds", required_argument, NULL, 's'},
+        {"from", required_argument, NULL, 'f'},    {"covering", no_argument, NULL, 'c'},
+        {"overwhelm", no_argument, NULL, 'o'},     {"expect", required_argument, NULL, 'e'},
+        {"members", required_argument, NULL, 'm'}, {"version", required_argument, NULL, 'v'},
+        {"strict", no_argument, NULL, 't'},        {"keep-going", no_argument, NULL, 'k'},
+        {"help", no_argument, NULL, 'h'},          {0},
     };
     for (int letter; (letter = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         if (!parse_option(asked, letter))

@@ -1,7 +1,10 @@
 /* Links between processes. One that has lost a message, or its order, later goes down and up to say so. */
 #include "tests/sim/adversary.h"
+#include "tests/sim/checks.h"
 
 #define MISHAP_ODDS 150
+/* A relay, the receivers' own relays, and two more for receipts (docs/protocol.md). */
+#define RELAY_HOPS 4
 
 static sim_link *link_between(sim_world *world, const sim_process *from, const sim_process *to) {
     return &world->links[from->index][to->index];
@@ -83,7 +86,7 @@ static void deliver(sim_world *world, const sim_task *task) {
     if (world->tracing)
         sim_trace_message(process, "<-", qof_only(from->member), *message);
     if (process->adversary)
-        sim_adversary_overhear(process->adversary, message);
+        sim_adversary_overhear(process->adversary, from->member, message);
     /* An exact copy, so that ASan sees a read past its end or after the call. */
     uint8_t *copy = memcpy(qof_resize(NULL, message->len, 1), message->data, message->len);
     qof_core_receive(process->core, sim_clock(process), from->member, (qof_bytes){copy, message->len});
@@ -95,11 +98,51 @@ static bool mishap(sim_world *world, sim_fault fault) {
     if (!sim_suffers(world, fault) || !sim_one_in(&world->random, MISHAP_ODDS))
         return false;
     world->coverage->faults[fault]++;
+    world->untimely_at = world->now;
     return true;
 }
 
-static qof_time delay_in_order(sim_world *world, sim_link *link, qof_lane lane) {
-    qof_time departure = QOF_MAX(world->now, link->slow_until);
+/* The longest that delay_in_order takes when nothing is held up. */
+static qof_time longest_delay(const sim_link *link) {
+    return link->latency / 2 + 2 * (link->latency / 2 + 1);
+}
+
+qof_time sim_relay_delay(const sim_world *world) {
+    qof_time longest = 0;
+    qof_members correct = sim_correct_members(world);
+    QOF_EACH_MEMBER (from, correct) {
+        QOF_EACH_MEMBER (to, correct & ~qof_only(from))
+            longest = QOF_MAX(longest, longest_delay(&world->links[from][to]));
+    }
+    return RELAY_HOPS * (longest + sim_poll_time(world));
+}
+
+bool sim_is_timely(const sim_world *world) {
+    qof_members correct = sim_correct_members(world);
+    QOF_EACH_MEMBER (from, correct) {
+        const sim_process *process = &world->processes[from];
+        if (!sim_responds(process) || process->rejoining || process->late_list_until > world->now ||
+            world->severed[from] & correct ||
+            process->outputs + world->committee.window / 2 < world->history->outputs.count)
+            return false;
+        QOF_EACH_MEMBER (to, correct & ~qof_only(from)) {
+            const sim_link *link = &world->links[from][to];
+            if (!link->up || link->lossy || link->slow_until > world->now)
+                return false;
+        }
+    }
+    return true;
+}
+
+/* The first byte of a message has the number of its kind. */
+static bool carries_list(const qof_bytes *message) {
+    unsigned kind = message->len ? message->data[0] >> 3 : 0;
+    return kind == QOF__MESSAGE__KIND_RELAY || kind == QOF__MESSAGE__KIND_BATCH ||
+           kind == QOF__MESSAGE__KIND_BATCHES;
+}
+
+static qof_time delay_in_order(sim_world *world, sim_link *link, qof_lane lane, qof_time earliest) {
+    qof_time departure = QOF_MAX(earliest, link->slow_until);
     qof_time arrival = departure + link->latency / 2 + sim_about(&world->random, link->latency / 2 + 1);
     link->last_arrival[lane] = QOF_MAX(link->last_arrival[lane], arrival);
     return link->last_arrival[lane] - world->now;
@@ -121,7 +164,10 @@ static void transmit(sim_process *from, sim_process *to, qof_lane lane, const qo
         sim_after(world, sim_about(&world->random, 30 * QOF_MS), (sim_task){.action = notice_loss});
         return;
     }
-    sim_after(world, delay_in_order(world, link, lane), task);
+    if (from->late_list_until > world->now && carries_list(message))
+        sim_after(world, delay_in_order(world, link, QOF_LANE_RELAY, from->late_list_until), task);
+    else
+        sim_after(world, delay_in_order(world, link, lane, world->now), task);
 }
 
 void sim_transmit(sim_process *from, qof_members to, qof_lane lane, const qof_bytes *message) {

@@ -8,11 +8,6 @@ qof_time sim_clock(const sim_process *process) {
     return process->clock_origin + process->world->now * process->clock_rate / TRUE_RATE;
 }
 
-/* Events this close together reach the core as one group. */
-static qof_time poll_time(const sim_process *process) {
-    return process->world->scenario.latency / 4;
-}
-
 static void run(sim_world *world, const sim_task *task);
 
 static void wake_after(sim_process *process, qof_time delay) {
@@ -43,12 +38,13 @@ static void run(sim_world *world, const sim_task *task) {
         sim_crash(process);
         sim_plan_restart(process);
     } else if (next != QOF_NEVER) {
-        wake_after(process, QOF_MAX(next - now, 0) * TRUE_RATE / process->clock_rate + poll_time(process));
+        wake_after(process,
+                   QOF_MAX(next - now, 0) * TRUE_RATE / process->clock_rate + sim_poll_time(process->world));
     }
 }
 
 void sim_poke(sim_process *process) {
-    wake_after(process, process->dying ? 0 : poll_time(process));
+    wake_after(process, process->dying ? 0 : sim_poll_time(process->world));
 }
 
 static void count_write(sim_process *process) {
@@ -133,6 +129,9 @@ static void report(void *context, const qof_event *event) {
         process->outputs = event->output + 1;
     else if (event->kind == QOF_EVENT_FATAL) /* its own lies have caught up with it */
         sim_after(process->world, 0, (sim_task){.action = start_afresh, .process = process});
+    if (process->adversary && event->kind == QOF_EVENT_OUTPUT &&
+        sim_uses(process->adversary, SIM_HURRIED_RETRY))
+        sim_hurry_retry(process->adversary, event);
     if (event->kind == QOF_EVENT_CERTIFIED)
         sim_chain_poke(process->world);
 }
@@ -191,7 +190,7 @@ void sim_crash(sim_process *process) {
     process->life++;
     process->writes_left = 0;
     process->dying = process->following = false;
-    process->paused_until = 0;
+    process->paused_until = process->app_busy_until = 0;
     if (process->correct)
         sim_check_crash(process);
     sim_relink(world);

@@ -13,7 +13,8 @@ const char *sim_fault_name(sim_fault fault) {
         [SIM_SLOW_LINK] = "slow_link", [SIM_BROKEN_LINK] = "broken_link", [SIM_PARTITION] = "partition",
         [SIM_ISOLATION] = "isolation", [SIM_CLOCK_SKEW] = "clock_skew",   [SIM_PAUSE] = "pause",
         [SIM_CRASH] = "crash",         [SIM_BLACKOUT] = "blackout",       [SIM_SLOW_DISK] = "slow_disk",
-        [SIM_LOST_DISK] = "lost_disk", [SIM_CHAIN_HALT] = "chain_halt",
+        [SIM_LOST_DISK] = "lost_disk", [SIM_CHAIN_HALT] = "chain_halt",   [SIM_LATE_LIST] = "late_list",
+        [SIM_APP_STALL] = "app_stall", [SIM_APP_RESTART] = "app_restart",
     };
     return names[fault];
 }
@@ -37,6 +38,12 @@ const char *sim_tactic_name(sim_tactic tactic) {
         [SIM_SLOW_LEADER] = "slow_leader",
         [SIM_ENDLESS_REJOIN] = "endless_rejoin",
         [SIM_FLOOD] = "flood",
+        [SIM_LINGERING_ENTRY] = "lingering_entry",
+        [SIM_COPIED_ATTEMPT] = "copied_attempt",
+        [SIM_HURRIED_RETRY] = "hurried_retry",
+        [SIM_FRONT_RUNNING] = "front_running",
+        [SIM_FALSE_RECEIPT] = "false_receipt",
+        [SIM_ALMOST_VALID] = "almost_valid",
     };
     return names[tactic];
 }
@@ -45,21 +52,23 @@ static qof_members everyone(const sim_scenario *scenario) {
     return qof_only(scenario->n) - 1;
 }
 
-/* A run costs about n^3, and most faults of a protocol show at its smallest size. */
+/* A run costs about n^3, and most faults of a protocol show at its smallest size. Above 3f + 1,
+ * though, f + 1 lists can make an entry stable, or be left out of a round with nobody at fault. */
 static void choose_committee(sim_scenario *scenario, sim_random *random) {
     static const uint32_t windows[] = {64, 64, 64, 128, 128, 256, 1024};
     static const uint32_t strides[] = {1, 3, 16, 128};
     unsigned size = sim_below(random, 200);
-    size = size < 170 ? 4 : size < 196 ? 5 + sim_below(random, 3) : 8 + sim_below(random, 6);
+    size = size < 140 ? 4 : size < 170 ? 5 : size < 196 ? 5 + sim_below(random, 3) : 8 + sim_below(random, 6);
     scenario->n = scenario->n ? scenario->n : size;
     scenario->f = (scenario->n - 1) / 3;
-    if (sim_one_in(random, 10))
+    if (sim_one_in(random, 4))
         scenario->f = 1 + sim_below(random, scenario->f);
     if (sim_one_in(random, 3))
         scenario->kappa = sim_below(random, scenario->n - 3 * scenario->f);
     scenario->window = SIM_PICK(random, windows);
     scenario->certify_every = SIM_PICK(random, strides);
     scenario->chain = !sim_one_in(random, 3);
+    scenario->version = sim_one_in(random, 4) ? QOF_FIRST_COMMITTEE_VERSION : QOF_COMMITTEE_VERSION;
 }
 
 static void choose_limits(sim_scenario *scenario, sim_random *random) {
@@ -89,6 +98,8 @@ static void choose_pace(sim_scenario *scenario, sim_random *random) {
         scenario->tx_gap *= 3;
     scenario->fault_gap = 10 * QOF_MS + sim_about(random, 50 * QOF_MS);
     scenario->lull = sim_one_in(random, 3);
+    if (sim_one_in(random, 6))
+        scenario->check_time = sim_about(random, QOF_MS);
 }
 
 /* Each of `count` bits, with the same odds. */
@@ -114,6 +125,66 @@ static void choose_trouble(sim_scenario *scenario, sim_random *random) {
     scenario->tactics |= 1U << sim_below(random, SIM_TACTIC_COUNT);
 }
 
+static void add_tactic(sim_scenario *scenario, sim_random *random, sim_tactic tactic) {
+    if (!scenario->byzantine) {
+        scenario->byzantine = sim_some_of(random, everyone(scenario), scenario->f);
+        scenario->twinned = 0;
+    }
+    scenario->tactics |= 1U << tactic;
+}
+
+static void focus_on_window(sim_scenario *scenario, sim_random *random) {
+    scenario->window = QOF_MIN_WINDOW;
+    scenario->chain = true;
+    scenario->limits.round_interval = 5 * QOF_MS;
+    scenario->latency = scenario->sync_time = 200 * MICROSECOND;
+    scenario->tx_gap = 2 * QOF_MS;
+    scenario->fault_gap = 20 * QOF_MS;
+    scenario->heal_at = 400 * QOF_MS + sim_about(random, 100 * QOF_MS);
+    scenario->faults |= 1U << SIM_LATE_LIST;
+    if (!sim_one_in(random, 4))
+        add_tactic(scenario, random, SIM_COPIED_ATTEMPT);
+    if (scenario->byzantine && sim_one_in(random, 3))
+        add_tactic(scenario, random, SIM_LINGERING_ENTRY);
+}
+
+static void focus_on_floods(sim_scenario *scenario, sim_random *random) {
+    scenario->window = QOF_MIN(2 * scenario->window, 256);
+    scenario->latency = sim_one_in(random, 4) ? QOF_MS : 100 * MICROSECOND;
+    add_tactic(scenario, random, SIM_FRONT_RUNNING);
+    if (sim_one_in(random, 2))
+        add_tactic(scenario, random, SIM_FALSE_RECEIPT);
+}
+
+static void focus_on_retries(sim_scenario *scenario, sim_random *random) {
+    scenario->chain = true;
+    scenario->patient = sim_one_in(random, 2);
+    scenario->faults |= 1U << SIM_APP_RESTART;
+    if (!sim_one_in(random, 4))
+        add_tactic(scenario, random, SIM_HURRIED_RETRY);
+}
+
+static void focus_on_forgeries(sim_scenario *scenario, sim_random *random) {
+    add_tactic(scenario, random, SIM_ALMOST_VALID);
+    scenario->faults |= 1U << (sim_one_in(random, 2) ? SIM_ISOLATION : SIM_PAUSE);
+}
+
+/* Most of the other trouble is left out, since it would keep the run from getting there. */
+static void choose_focus(sim_scenario *scenario, sim_random *random) {
+    static void (*const focus_on[SIM_FOCUS_COUNT])(sim_scenario *, sim_random *) = {
+        [SIM_FOCUS_WINDOW] = focus_on_window,
+        [SIM_FOCUS_FLOODS] = focus_on_floods,
+        [SIM_FOCUS_RETRIES] = focus_on_retries,
+        [SIM_FOCUS_FORGERIES] = focus_on_forgeries,
+    };
+    if (scenario->n > 7 || sim_below(random, 5) >= 2)
+        return;
+    scenario->focus = 1 + sim_below(random, SIM_FOCUS_COUNT - 1);
+    scenario->faults &= some_bits(random, SIM_FAULT_COUNT, 4);
+    scenario->tactics &= some_bits(random, SIM_TACTIC_COUNT, 4);
+    focus_on[scenario->focus](scenario, random);
+}
+
 sim_scenario sim_scenario_of(uint64_t seed, unsigned n) {
     sim_scenario scenario = {.seed = seed, .n = n};
     sim_random random = {sim_mix(~seed)};
@@ -121,11 +192,13 @@ sim_scenario sim_scenario_of(uint64_t seed, unsigned n) {
     choose_limits(&scenario, &random);
     choose_pace(&scenario, &random);
     choose_trouble(&scenario, &random);
+    choose_focus(&scenario, &random);
     return scenario;
 }
 
 sim_scenario sim_quiet_scenario(void) {
     sim_scenario scenario = {.n = 4, .f = 1, .window = QOF_MIN_WINDOW, .certify_every = 4, .chain = true};
+    scenario.version = QOF_COMMITTEE_VERSION;
     scenario.limits = qof_default_limits();
     scenario.limits.retention_entries = 1;
     scenario.limits.view_timeout = 20 * QOF_MS;
@@ -154,15 +227,18 @@ static double in_ms(qof_time time) {
 }
 
 void sim_scenario_print(const sim_scenario *scenario) {
-    printf("seed %" PRIu64 ": n=%u f=%u kappa=%u window=%u certify_every=%u retention=%" PRIu64 ", %s\n",
-           scenario->seed, scenario->n, scenario->f, scenario->kappa, scenario->window,
+    printf("seed %" PRIu64 ": version=%u n=%u f=%u kappa=%u window=%u certify_every=%u retention=%" PRIu64
+           ", %s\n",
+           scenario->seed, scenario->version, scenario->n, scenario->f, scenario->kappa, scenario->window,
            scenario->certify_every, scenario->limits.retention_entries,
            scenario->chain ? "with a chain" : "no chain");
-    printf("in ms: latency %g, sync %g, between clients %g, view timeout %g, healing at %g%s\n",
-           in_ms(scenario->latency), in_ms(scenario->sync_time), in_ms(scenario->tx_gap),
-           in_ms(scenario->limits.view_timeout), in_ms(scenario->heal_at),
-           scenario->lull ? ", then no clients" : "");
-    printf("faults:");
+    printf(
+        "in ms: latency %g, sync %g, slow verdict %g, between clients %g, view timeout %g, healing at %g%s\n",
+        in_ms(scenario->latency), in_ms(scenario->sync_time), in_ms(scenario->check_time),
+        in_ms(scenario->tx_gap), in_ms(scenario->limits.view_timeout), in_ms(scenario->heal_at),
+        scenario->lull ? ", then no clients" : "");
+    static const char *const focuses[SIM_FOCUS_COUNT] = {"none", "window", "floods", "retries", "forgeries"};
+    printf("focus: %s\nfaults:", focuses[scenario->focus]);
     for (unsigned fault = 0; fault < SIM_FAULT_COUNT; fault++) {
         if (scenario->faults >> fault & 1)
             printf(" %s", sim_fault_name(fault));

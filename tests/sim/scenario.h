@@ -22,6 +22,9 @@ typedef enum sim_fault {
     SIM_SLOW_DISK,
     SIM_LOST_DISK,
     SIM_CHAIN_HALT,
+    SIM_LATE_LIST, /* a member's relays and batches are delayed, while it goes on voting */
+    SIM_APP_STALL,
+    SIM_APP_RESTART, /* it stalls, and then refuses everything for a while */
     SIM_FAULT_COUNT,
 } sim_fault;
 
@@ -43,14 +46,47 @@ typedef enum sim_tactic {
     SIM_SLOW_LEADER,
     SIM_ENDLESS_REJOIN,
     SIM_FLOOD,
+    SIM_LINGERING_ENTRY,
+    SIM_COPIED_ATTEMPT,
+    SIM_HURRIED_RETRY,
+    SIM_FRONT_RUNNING,
+    SIM_FALSE_RECEIPT,
+    SIM_ALMOST_VALID,
     SIM_TACTIC_COUNT,
 } sim_tactic;
+
+/* What the tactic SIM_ALMOST_VALID forges. */
+typedef enum sim_forgery {
+    SIM_FORGED_VOTES,
+    SIM_FORGED_BLOCKS,
+    SIM_FORGED_TIMEOUTS,
+    SIM_FORGED_ECHOES,
+    SIM_FORGED_CHECKPOINT,
+    SIM_FORGED_LOG,
+    SIM_FORGED_CLOCKS,
+    SIM_FORGED_REJOIN,
+    SIM_FORGED_GAP,
+    SIM_FORGERY_COUNT,
+} sim_forgery;
+
+/* Some faults need several rare things at once. A seed with a focus makes those of one area common. */
+typedef enum sim_focus {
+    SIM_NO_FOCUS,
+    SIM_FOCUS_WINDOW,    /* many outputs through the smallest window, and resends at its edge */
+    SIM_FOCUS_FLOODS,    /* full pools on a timely network */
+    SIM_FOCUS_RETRIES,   /* many transactions that only one app passes */
+    SIM_FOCUS_FORGERIES, /* almost valid certificates, and members that time out or are left behind */
+    SIM_FOCUS_COUNT,
+} sim_focus;
 
 const char *sim_fault_name(sim_fault fault);
 const char *sim_tactic_name(sim_tactic tactic);
 
 typedef struct sim_scenario {
     uint64_t seed;
+    sim_focus focus;
+    unsigned version; /* of the committee */
+    bool strict;      /* version 1 is held to the promises of version 2 */
     unsigned n, f, kappa;
     uint32_t window, certify_every;
     qof_limits limits;
@@ -61,8 +97,10 @@ typedef struct sim_scenario {
     unsigned faults;                                /* a bit for each sim_fault */
     unsigned tactics;                               /* a bit for each sim_tactic */
     qof_time latency, sync_time, tx_gap, fault_gap; /* means */
+    qof_time check_time; /* the mean for one verdict of a slow app; 0 if the apps are fast */
     qof_time heal_at;
-    bool lull; /* the clients stop at the healing, so that no new work hides a lost wake-up */
+    bool patient; /* a transaction that only one app passes is left to use up its retries */
+    bool lull;    /* the clients stop at the healing, so that no new work hides a lost wake-up */
 } sim_scenario;
 
 /* With n = 0, the seed chooses that too. */

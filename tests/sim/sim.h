@@ -34,6 +34,9 @@ typedef struct sim_process {
     bool dying;           /* it has crashed inside the core's call, and nothing gets out any more */
     bool rejoining;       /* it lost its disk, and counts among the f */
     qof_time paused_until, slow_disk_until, wake_at;
+    qof_time late_list_until; /* its relays and batches leave no sooner */
+    qof_time app_stalled_until, app_refuses_until, app_busy_until;
+    uint64_t resets; /* its crashes and its jumps to a checkpoint */
     qof_time clock_origin, clock_rate;
     bool ever_lost_disk;
     bool replaying; /* it has restarted, and reports its rounds again from a checkpoint */
@@ -90,6 +93,7 @@ struct sim_world {
     sim_coverage *coverage;
     bool tracing;
     sim_result result;
+    bool excused;      /* the run has ended at something that its version leaves open */
     qof_arena memory;  /* lasts for the run */
     qof_arena scratch; /* lasts for a step */
 
@@ -104,7 +108,8 @@ struct sim_world {
     unsigned process_count;
     sim_link links[SIM_MAX_PROCESSES][SIM_MAX_PROCESSES]; /* from, to */
     qof_members severed[SIM_MAX_PROCESSES];               /* the processes that each cannot reach */
-    uint64_t view;                                        /* the highest that a member has acted in */
+    qof_time untimely_at; /* when a fault was last seen that may delay a relay between correct members */
+    uint64_t view;        /* the highest that a member has acted in */
     qof_members leaders[SIM_CHOSEN_VIEWS]; /* among twins: one, or none until it is asked for */
 
     qof_map txs;        /* sim_tx, by id */
@@ -143,6 +148,16 @@ static inline bool sim_suffers(const sim_world *world, sim_fault fault) {
     return world->phase == SIM_FAULTS && world->scenario.faults >> fault & 1;
 }
 
+static inline qof_members sim_correct_members(const sim_world *world) {
+    return qof_everyone(&world->committee) & ~(world->scenario.byzantine | world->scenario.twinned);
+}
+
+/* Whether the run is excused from what version 1 leaves open: stale attempts, fairness while relays are shed,
+ * and entries whose bytes are lost. */
+static inline bool sim_is_excused(const sim_world *world) {
+    return !world->scenario.strict && world->committee.version == QOF_FIRST_COMMITTEE_VERSION;
+}
+
 /* ---- agenda.c */
 
 void sim_after(sim_world *world, qof_time delay, sim_task task);
@@ -158,6 +173,11 @@ qof_time sim_clock(const sim_process *process);
 /* Follows each call into the core. */
 void sim_poke(sim_process *process);
 
+/* Events this close together reach the core as one group. */
+static inline qof_time sim_poll_time(const sim_world *world) {
+    return world->scenario.latency / 4;
+}
+
 static inline bool sim_responds(const sim_process *process) {
     return process->core && !process->dying && process->paused_until <= process->world->now;
 }
@@ -167,6 +187,11 @@ static inline bool sim_responds(const sim_process *process) {
 void sim_transmit(sim_process *from, qof_members to, qof_lane lane, const qof_bytes *message);
 /* Brings every link into the state that its ends and world->severed call for. */
 void sim_relink(sim_world *world);
+/* The longest that a transaction may take from one correct member to all on a timely network. It follows from
+ * the links' delays alone. */
+qof_time sim_relay_delay(const sim_world *world);
+/* Whether all correct members are running and in step, and the links between them are sound. */
+bool sim_is_timely(const sim_world *world);
 
 /* ---- faults.c */
 
@@ -187,6 +212,13 @@ unsigned sim_leader(const sim_world *world, uint64_t view);
 
 /* ---- clients.c */
 
+/* A client's transaction that a correct member has admitted. */
+typedef struct sim_admission {
+    bool stands;     /* the member has not logged or abandoned it since, and its app has not refused it */
+    qof_time at;     /* by the member's clock */
+    uint64_t resets; /* of the member, by then */
+} sim_admission;
+
 typedef struct sim_tx {
     qof_hash id;
     unsigned number;        /* its name in traces */
@@ -194,6 +226,9 @@ typedef struct sim_tx {
     qof_members passed_by;  /* whose apps pass it */
     unsigned failures_left; /* in blocks, before it succeeds */
     qof_members stored_by;
+    bool was_forced;     /* f + 1 lists have held it */
+    bool lost_with_disk; /* a correct member had stored it on a disk that it then lost */
+    sim_admission admissions[SIM_MAX_MEMBERS];
     bool resent; /* a client sent it more than once */
     bool logged;
     uint64_t output, position; /* when it was last logged */
@@ -205,8 +240,14 @@ sim_tx *sim_new_tx(sim_world *world, qof_members passed_by);
 /* One of the last `among` that were made, or NULL. */
 sim_tx *sim_old_tx(sim_world *world, size_t among);
 void sim_submit(sim_process *process, sim_tx *tx);
-void sim_judge(void *context, const qof_hash *id, qof_bytes bytes);
 void sim_begin_clients(sim_world *world);
+
+/* ---- apps.c */
+
+/* What the process's app would answer now. */
+bool sim_app_passes(const sim_process *process, const sim_tx *tx);
+/* The core's judge. `context` is the process. */
+void sim_judge(void *context, const qof_hash *id, qof_bytes bytes);
 /* Every app turns against the transactions that some refused, so that none is retried for ever. */
 void sim_settle_disputes(sim_world *world);
 
@@ -214,7 +255,10 @@ void sim_settle_disputes(sim_world *world);
 
 /* There may be more for the chain to commit. */
 void sim_chain_poke(sim_world *world);
+/* Tells a core that has just started what its node has committed. */
 void sim_chain_resume(sim_process *process);
+/* Whether the chain has run the entry at this position, and it failed. */
+bool sim_has_failed(const sim_world *world, uint64_t position);
 
 /* ---- trace.c */
 

@@ -93,27 +93,27 @@ bool sim_lead_slowly(sim_adversary *adversary, sim_letter *letter) {
     return true;
 }
 
-static Qof__Rejoin next_request(const sim_adversary *adversary) {
+Qof__Rejoin sim_rejoin_request(const sim_adversary *adversary, unsigned member) {
     static const qof_hash nonce = {{1}};
     const sim_process *process = adversary->process;
     qof_status status;
     qof_core_status(process->core, &status);
     Qof__Rejoin rejoin = QOF__REJOIN__INIT;
-    rejoin.signer = process->member;
-    rejoin.incarnation = status.members[process->member].incarnation + 1;
+    rejoin.signer = member;
+    rejoin.incarnation = status.members[member].incarnation + 1;
     rejoin.nonce = QOF_PB_OF(nonce);
     rejoin.signature = sim_signature(adversary, QOF_TAG_REJOIN, qof_subject(rejoin.incarnation, &nonce));
     return rejoin;
 }
 
-/* Each new incarnation starts an era, in which all that is undecided must be proved again. It asks for one
- * with each clock, and as leader grants one to itself. */
+/* Each new incarnation raises the rejoin count, so all that is undecided must be proved again. It asks for
+ * one with each clock, and as leader grants one to itself. */
 bool sim_ask_to_rejoin(sim_adversary *adversary, sim_letter *letter) {
     Qof__Value *value = sim_proposed_value(adversary, letter);
     bool skipped = letter->to_victim && adversary->fork_from % 2;
     if (!value && (letter->message->kind_case != QOF__MESSAGE__KIND_CLOCK || skipped))
         return false;
-    Qof__Rejoin rejoin = next_request(adversary);
+    Qof__Rejoin rejoin = sim_rejoin_request(adversary, adversary->process->member);
     if (value) {
         value->rejoin = &rejoin;
         proposed_block(letter)->value = sim_scratch_pack(adversary->world, &value->base);
@@ -125,7 +125,7 @@ bool sim_ask_to_rejoin(sim_adversary *adversary, sim_letter *letter) {
 
 void sim_back_forgery(sim_adversary *adversary, sim_letter *letter) {
     const Qof__Block *block = proposed_block(letter);
-    sim_forgery *shown = &adversary->shown[letter->to];
+    sim_shown *shown = &adversary->shown[letter->to];
     if (block && qof_block_identify(block, &shown->block))
         shown->view = block->view;
     Qof__Vote *vote = letter->message->kind_case == QOF__MESSAGE__KIND_VOTE ? letter->message->vote : NULL;

@@ -5,7 +5,7 @@
 #define FLOOD_TXS 12
 #define FLOOD_IDS 40
 
-static void plant(sim_adversary *adversary, const qof_hash *id, uint32_t attempt) {
+void sim_plant(sim_adversary *adversary, const qof_hash *id, uint32_t attempt) {
     if (adversary->planted.count < QOF_MAX_BATCH_ENTRIES / 2)
         *(qof_list_entry *)qof_deque_push(&adversary->planted) = (qof_list_entry){*id, attempt, true};
 }
@@ -124,19 +124,28 @@ static void append_relayed(qof_buf *txs, const sim_tx *tx, uint32_t attempt) {
     qof_buf_put(txs, tx->bytes);
 }
 
-static void relay(sim_adversary *adversary, qof_members to, qof_buf *txs) {
+static void relay(sim_adversary *adversary, qof_members to, bool passed_on, qof_buf *txs) {
     Qof__Relay message = QOF__RELAY__INIT;
     message.outputs = adversary->process->outputs;
-    message.passed_on = sim_one_in(&adversary->world->random, 2);
+    message.passed_on = passed_on;
+    message.reserved = sim_one_in(&adversary->world->random, 2);
     message.txs = qof_to_pb(qof_buf_bytes(txs));
     sim_say(adversary, to, QOF_MESSAGE(RELAY, relay, &message));
     qof_buf_free(txs);
 }
 
-static void relay_one(sim_adversary *adversary, qof_members to, const sim_tx *tx, uint32_t attempt) {
+void sim_relay_one(sim_adversary *adversary, qof_members to, const sim_tx *tx, uint32_t attempt) {
     qof_buf txs = {0};
     append_relayed(&txs, tx, attempt);
-    relay(adversary, to, &txs);
+    relay(adversary, to, sim_one_in(&adversary->world->random, 2), &txs);
+}
+
+void sim_relay(sim_adversary *adversary, qof_members to, bool passed_on, sim_tx *const *txs, size_t count) {
+    qof_buf packed = {0};
+    for (size_t i = 0; i < count; i++)
+        append_relayed(&packed, txs[i], 0);
+    if (count)
+        relay(adversary, to, passed_on, &packed);
 }
 
 static bool withhold(sim_letter *letter, Qof__Message__KindCase kind) {
@@ -157,8 +166,8 @@ bool sim_relay_partly(sim_adversary *adversary, sim_letter *letter) {
 }
 
 static void reveal(sim_world *world, const sim_task *task) {
-    relay_one(task->process->adversary, qof_only(sim_below(&world->random, world->committee.n)),
-              task->subject, 0);
+    sim_relay_one(task->process->adversary, qof_only(sim_below(&world->random, world->committee.n)),
+                  task->subject, 0);
 }
 
 /* Every adversary lists the id. The bytes come late and to one member, or never. */
@@ -166,7 +175,7 @@ bool sim_plant_bare_id(sim_adversary *adversary) {
     sim_world *world = adversary->world;
     const sim_tx *tx = sim_new_tx(world, qof_everyone(&world->committee));
     QOF_EACH_MEMBER (member, world->scenario.byzantine)
-        plant(world->processes[member].adversary, &tx->id, 0);
+        sim_plant(world->processes[member].adversary, &tx->id, 0);
     if (sim_one_in(&world->random, 3))
         sim_after(world, sim_about(&world->random, 100 * QOF_MS),
                   (sim_task){.action = reveal, .process = adversary->process, .subject = tx});
@@ -185,19 +194,6 @@ bool sim_send_disputed_tx(sim_adversary *adversary) {
     return world->scenario.chain;
 }
 
-bool sim_send_later_attempt(sim_adversary *adversary) {
-    static const uint32_t attempts[] = {0, 1, 1, 1, 2, 3, QOF_MAX_ATTEMPT};
-    sim_world *world = adversary->world;
-    const sim_tx *tx = sim_old_tx(world, sim_one_in(&world->random, 4) ? SIZE_MAX : 20);
-    if (!tx)
-        return false;
-    uint32_t attempt = SIM_PICK(&world->random, attempts);
-    QOF_EACH_MEMBER (member, world->scenario.byzantine)
-        plant(world->processes[member].adversary, &tx->id, attempt);
-    relay_one(adversary, sim_bits(&world->random), tx, attempt);
-    return true;
-}
-
 static void flood_requests(sim_adversary *adversary) {
     Qof__Stuck stuck = QOF__STUCK__INIT;
     Qof__FetchBlocks blocks = QOF__FETCH_BLOCKS__INIT;
@@ -214,12 +210,13 @@ bool sim_flood(sim_adversary *adversary) {
     qof_buf txs = {0};
     for (unsigned i = 0; kind < 2 && i < FLOOD_TXS; i++)
         append_relayed(&txs, sim_new_tx(world, kind ? qof_everyone(&world->committee) : 0), 0);
+    qof_members to = sim_one_in(&world->random, 2) ? adversary->victims : UINT64_MAX;
     if (txs.len)
-        relay(adversary, sim_one_in(&world->random, 2) ? adversary->victims : UINT64_MAX, &txs);
+        relay(adversary, to, sim_one_in(&world->random, 2), &txs);
     for (unsigned i = 0; kind == 2 && i < FLOOD_IDS; i++) {
         qof_hash junk = {{0}};
         qof_store_u64(junk.bytes, sim_bits(&world->random));
-        plant(adversary, &junk, 0);
+        sim_plant(adversary, &junk, 0);
     }
     if (kind == 3)
         flood_requests(adversary);

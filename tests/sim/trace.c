@@ -59,6 +59,13 @@ static void print_relayed(const sim_world *world, qof_reader *reader) {
     print_tx(world, &id, attempt);
 }
 
+static void print_relayed_id(const sim_world *world, qof_reader *reader) {
+    uint64_t attempt = qof_read_varint(reader);
+    qof_hash id;
+    qof_read_into(reader, &id, sizeof id);
+    print_tx(world, &id, attempt);
+}
+
 static void print_signer(const sim_world *world, qof_reader *reader) {
     (void)world;
     printf("m%u", qof_read_u8(reader));
@@ -82,11 +89,12 @@ static item_printer *printer_of(const ProtobufCMessageDescriptor *type, const ch
         const char *field;
         item_printer *print;
     } printers[] = {
-        {"ids", print_id},   {"body", print_list_entry}, {"txs", print_fetched}, {"signatures", print_signer},
-        {"tips", print_tip}, {"hashes", print_hash},     {"block", print_hash},  {"hash", print_hash},
+        {"wanted", print_id},       {"shed", print_id},     {"taken", print_id},          {"ids", print_id},
+        {"body", print_list_entry}, {"txs", print_fetched}, {"signatures", print_signer}, {"tips", print_tip},
+        {"hashes", print_hash},     {"block", print_hash},  {"hash", print_hash},
     };
-    if (type == &qof__relay__descriptor)
-        return print_relayed;
+    if (type == &qof__relay__descriptor && strcmp(field, "wanted") != 0)
+        return strcmp(field, "ids") == 0 ? print_relayed_id : print_relayed;
     for (size_t i = 0; i < QOF_COUNT(printers); i++) {
         if (strcmp(field, printers[i].field) == 0)
             return printers[i].print;

@@ -36,6 +36,7 @@ static void form_committee(sim_world *world) {
     const sim_scenario *scenario = &world->scenario;
     qof_committee *committee = &world->committee;
     qof_committee_init(committee, scenario->n);
+    committee->version = scenario->version;
     committee->f = scenario->f;
     committee->kappa = scenario->kappa;
     committee->window = scenario->window;
@@ -97,7 +98,7 @@ sim_world *sim_open(const sim_scenario *scenario, sim_coverage *coverage, bool t
 }
 
 void sim_run(sim_world *world, uint64_t steps) {
-    for (; steps && !world->result.check; steps--) {
+    for (; steps && !world->result.check && !world->excused; steps--) {
         sim_task task;
         if (!sim_next_task(world, &task)) {
             if (sim_check_silence(world))
