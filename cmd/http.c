@@ -6,26 +6,37 @@
 
 #include "qof/base/endpoint.h"
 #include "qof/base/json.h"
+#include "qof/os/net.h"
 
 #define HTTP_OK 200
 #define MAX_PATIENCES 10 /* for a whole request, so that a trickle cannot hold it for ever */
 #define MAX_TREE_BYTES (512 * QOF_KIB)
 #define MAX_TREE_VALUES 8192
 
+struct cmd_http_group {
+    CURLM *multi;
+};
+
 struct cmd_http {
     CURL *curl;
     struct curl_slist *headers;
     char *base; /* the URL that paths are appended to */
     char *name;
+    cmd_http_group *group; /* while a request is under way in one */
+
+    /* The last request: */
+    char *route;
+    size_t max_bytes;
+    CURLcode result;
     qof_buf body;
     char cause[CURL_ERROR_SIZE];
 };
 
 static size_t receive(char *data, size_t size, size_t count, void *context) {
-    qof_buf *body = context;
-    if (size * count > CMD_HTTP_MAX_ANSWER_BYTES - body->len)
+    cmd_http *http = context;
+    if (size * count > http->max_bytes - http->body.len)
         return 0;
-    qof_buf_put(body, (qof_bytes){(const uint8_t *)data, size * count});
+    qof_buf_put(&http->body, (qof_bytes){(const uint8_t *)data, size * count});
     return size * count;
 }
 
@@ -68,7 +79,8 @@ static void configure(cmd_http *http, qof_time patience) {
     curl_easy_setopt(curl, CURLOPT_HTTPHEADER, http->headers);
     curl_easy_setopt(curl, CURLOPT_USERAGENT, "qofd");
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
-    curl_easy_setopt(curl, CURLOPT_WRITEDATA, &http->body);
+    curl_easy_setopt(curl, CURLOPT_WRITEDATA, http);
+    curl_easy_setopt(curl, CURLOPT_PRIVATE, http);
     curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, http->cause);
     curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, seconds);
     curl_easy_setopt(curl, CURLOPT_TIMEOUT, MAX_PATIENCES * seconds);
@@ -101,9 +113,12 @@ cmd_http *cmd_http_open(const char *server, qof_time patience, qof_error *error)
 void cmd_http_close(cmd_http *http) {
     if (!http)
         return;
+    if (http->group)
+        curl_multi_remove_handle(http->group->multi, http->curl);
     curl_easy_cleanup(http->curl);
     curl_slist_free_all(http->headers);
     qof_buf_free(&http->body);
+    free(http->route);
     free(http->name);
     free(http->base);
     free(http);
@@ -113,8 +128,8 @@ const char *cmd_http_name(const cmd_http *http) {
     return http->name;
 }
 
-/* Any status counts as an answer. Its body is left in http->body. */
-static bool request(cmd_http *http, const char *path, const qof_bytes *json, long *status, qof_error *error) {
+static void prepare(cmd_http *http, const char *path, const qof_bytes *json, size_t max_bytes) {
+    QOF_ASSERT(!http->group);
     char *url = qof_format("%s%s", http->base, path);
     curl_easy_setopt(http->curl, CURLOPT_URL, url);
     free(url);
@@ -124,31 +139,36 @@ static bool request(cmd_http *http, const char *path, const qof_bytes *json, lon
     } else {
         curl_easy_setopt(http->curl, CURLOPT_HTTPGET, 1L);
     }
+    free(http->route);
+    http->route = qof_format("%.*s", (int)strcspn(path, "?"), path);
     http->body.len = 0;
-    CURLcode result = curl_easy_perform(http->curl);
-    if (result == CURLE_WRITE_ERROR)
+    http->max_bytes = max_bytes;
+}
+
+bool cmd_http_result(cmd_http *http, long *status, qof_json *answer, qof_error *error) {
+    QOF_ASSERT(http->route && !http->group);
+    long code = 0;
+    if (http->result == CURLE_OK)
+        curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, &code);
+    if (status)
+        *status = code;
+    if (http->result == CURLE_WRITE_ERROR)
         return qof_fail(error, QOF_TOO_LARGE, "%s sent an answer of more than %zu MiB", http->name,
-                        CMD_HTTP_MAX_ANSWER_BYTES / QOF_MIB);
-    if (result != CURLE_OK)
+                        http->max_bytes / QOF_MIB);
+    if (http->result != CURLE_OK)
         return qof_fail(error, QOF_SYSTEM, "no answer from %s: %s", http->name,
-                        http->cause[0] ? http->cause : curl_easy_strerror(result));
-    curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, status);
-    return true;
+                        http->cause[0] ? http->cause : curl_easy_strerror(http->result));
+    if (qof_json_parse(qof_buf_bytes(&http->body), answer, error) && qof_json_no_error(*answer, error) &&
+        (code == HTTP_OK || qof_fail(error, QOF_MALFORMED, "no cause is given")))
+        return true;
+    return qof_explain(error, "%s answered %s with status %ld", http->name, http->route, code);
 }
 
 bool cmd_http_fetch(cmd_http *http, const char *path, const qof_bytes *json, long *status, qof_json *answer,
                     qof_error *error) {
-    long code = 0;
-    bool answered = request(http, path, json, &code, error);
-    if (status)
-        *status = code;
-    if (!answered)
-        return false;
-    if (qof_json_parse(qof_buf_bytes(&http->body), answer, error) && qof_json_no_error(*answer, error) &&
-        (code == HTTP_OK || qof_fail(error, QOF_MALFORMED, "no cause is given")))
-        return true;
-    return qof_explain(error, "%s answered %.*s with status %ld", http->name, (int)strcspn(path, "?"), path,
-                       code);
+    prepare(http, path, json, CMD_HTTP_MAX_ANSWER_BYTES);
+    http->result = curl_easy_perform(http->curl);
+    return cmd_http_result(http, status, answer, error);
 }
 
 /* Every value but the outermost follows one of these marks, so their count bounds the size of the tree. */
@@ -170,4 +190,52 @@ json_t *cmd_http_json(cmd_http *http, const char *path, const qof_bytes *json, l
         qof_error_set(error, QOF_TOO_LARGE, "%s answered %s with more than %zu KiB or %d values", http->name,
                       path, MAX_TREE_BYTES / QOF_KIB, MAX_TREE_VALUES);
     return tree;
+}
+
+/* ---- Several servers at once */
+
+cmd_http_group *cmd_http_group_open(void) {
+    cmd_http_group *group = QOF_NEW(cmd_http_group);
+    group->multi = curl_multi_init();
+    QOF_ASSERT(group->multi); /* it fails only for want of memory */
+    return group;
+}
+
+void cmd_http_group_close(cmd_http_group *group) {
+    if (group)
+        curl_multi_cleanup(group->multi);
+    free(group);
+}
+
+void cmd_http_start(cmd_http_group *group, cmd_http *http, const char *path, size_t max_bytes) {
+    prepare(http, path, NULL, max_bytes);
+    CURLMcode added = curl_multi_add_handle(group->multi, http->curl);
+    QOF_ASSERT(added == CURLM_OK);
+    http->group = group;
+}
+
+static cmd_http *take_finished(cmd_http_group *group) {
+    int remaining;
+    const CURLMsg *message = curl_multi_info_read(group->multi, &remaining);
+    if (!message)
+        return NULL;
+    void *owner = NULL;
+    curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &owner);
+    cmd_http *http = owner;
+    http->result = message->data.result;
+    http->group = NULL;
+    curl_multi_remove_handle(group->multi, http->curl);
+    return http;
+}
+
+cmd_http *cmd_http_next(cmd_http_group *group, qof_time deadline) {
+    for (;;) {
+        int running;
+        curl_multi_perform(group->multi, &running);
+        cmd_http *finished = take_finished(group);
+        qof_time left = deadline - qof_now();
+        if (finished || !running || left <= 0)
+            return finished;
+        curl_multi_poll(group->multi, NULL, 0, (int)(QOF_MIN(left, QOF_SECOND) / QOF_MS) + 1, NULL);
+    }
 }

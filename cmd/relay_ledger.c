@@ -43,7 +43,7 @@ bool cmd_ledger_position(cmd_http *rpc, uint64_t *position, qof_error *error) {
 }
 
 /* CometBFT gives all its errors one code, so only their words tell them apart. */
-static bool forgive(long status, qof_error *error) {
+static bool classify_failure(long status, qof_error *error) {
     if (strstr(error->message, "already exists in cache") || strstr(error->message, "already in mempool"))
         return true;
     bool too_large =
@@ -52,7 +52,7 @@ static bool forgive(long status, qof_error *error) {
     return false;
 }
 
-static bool judge(qof_json result, qof_error *error) {
+static bool check_broadcast(qof_json result, qof_error *error) {
     uint64_t code;
     if (!qof_json_number(result, "code", &code, error))
         return qof_explain(error, "the answer to broadcast_tx_sync");
@@ -75,8 +75,8 @@ bool cmd_ledger_send(cmd_http *rpc, qof_bytes packed, qof_error *error) {
     long status;
     qof_json answer;
     bool ok = cmd_http_fetch(rpc, "/", &body, &status, &answer, error)
-                  ? judge(qof_json_get(answer, "result"), error)
-                  : forgive(status, error);
+                  ? check_broadcast(qof_json_get(answer, "result"), error)
+                  : classify_failure(status, error);
     qof_buf_free(&request);
     return ok;
 }

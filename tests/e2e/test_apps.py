@@ -7,6 +7,7 @@ import pytest
 from localnet import install
 from support import BlockReader, wait_for
 from support.chain import indexed, numbered
+from support.faulty_log import faulty_log
 
 MALFORMED, SLIPPAGE, UNPROVEN, REPLAY, GAP = 2, 10, 20, 21, 22
 SNAPSHOT_EVERY = 10
@@ -79,6 +80,21 @@ def test_relayers_outlast_each_other_a_member_and_the_chain(qofd, lab):
 
     ledger.order(numbered("c", 20))
     assert qofd(*ledger.relay, "--once").stdout.endswith("The ledger is at position 60.\n")
+
+
+def test_no_member_sets_the_relayers_pace(qofd, lab):
+    ledger = Ledger(lab, 4)
+    command, correct = ledger.relay[:3], ledger.relay[4:]
+    for done, fault in enumerate(["short", "empty", "slow"], 1):
+        ledger.order(numbered(fault, 30))
+        faulty = f"--log={faulty_log(lab, ledger.service.nodes[-1], fault)}"
+        stretches = qofd(*command, faulty, *correct, "--once", timeout=60).stdout.splitlines()
+        assert stretches[-1] == f"The ledger is at position {30 * done}."
+        assert len(stretches) < 10
+    lab.spawn(qofd, *command, faulty, correct[0])
+    for done in (4, 5):
+        ledger.order(numbered(f"later{done}", 30))
+        ledger.wait_position(30 * done)
 
 
 def test_a_transaction_too_large_for_the_chain_stops_the_relayer_until_the_chain_takes_it(qofd, lab):
