@@ -19,9 +19,11 @@ typedef struct cmd_txs {
     qof_deque ends; /* of size_t: where each ends */
 } cmd_txs;
 
+/* Decodes and appends one transaction. Errors name the argument by its number. */
 bool cmd_txs_add_argument(cmd_txs *txs, const char *text, qof_error *error);
-/* The path "-" is standard input. Errors name the file and the line. */
+/* Appends a file's transactions. The path "-" is standard input. Errors name the file and the line. */
 bool cmd_txs_add_file(cmd_txs *txs, const char *path, qof_error *error);
+/* The bytes of an index below ends.count. They are valid until the next is added. */
 qof_bytes cmd_txs_at(const cmd_txs *txs, size_t index);
 
 typedef struct cmd_sending {

@@ -8,8 +8,10 @@
 #include "qof/client/client.h"
 #include "qof/os/net.h"
 
-/* How long the first transaction waits for members that are slow to connect. */
+/* So that all members hear together, the first transaction waits for those that are still connecting: this
+ * long at most, and less once n - f are linked, since the last f may never answer. */
 #define LINK_GRACE QOF_SECOND
+#define QUORUM_GRACE (50 * QOF_MS)
 #define TICK (50 * QOF_MS)
 #define MAX_UNSETTLED_ENTRIES 16384
 #define MAX_UNSETTLED_BYTES (16 * QOF_MIB)
@@ -26,7 +28,7 @@ typedef struct sender {
     const cmd_sending *job;
     struct ev_loop *loop;
     qof_client *client;
-    ev_timer tick;
+    ev_timer tick, grace;
 
     tx_result *results;
     qof_map by_id;
@@ -87,6 +89,20 @@ static void look_up_oldest(sender *self) {
     self->asked |= idle;
 }
 
+static void on_grace(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    send_more(timer->data);
+}
+
+/* The start is only ever brought forward, so a member cannot put it off by connecting again and again. */
+static void start_within(sender *self, qof_time span) {
+    if (ev_is_active(&self->grace) && ev_timer_remaining(self->loop, &self->grace) <= qof_seconds(span))
+        return;
+    ev_timer_stop(self->loop, &self->grace);
+    ev_timer_set(&self->grace, qof_seconds(span), 0);
+    ev_timer_start(self->loop, &self->grace);
+}
+
 static void on_link(void *context, unsigned member, const char *trouble) {
     sender *self = context;
     self->tried |= qof_only(member);
@@ -96,8 +112,11 @@ static void on_link(void *context, unsigned member, const char *trouble) {
         cmd_warn(self->job->args, "warning: no link to member %s: %s",
                  self->job->committee->members[member].name, trouble);
     }
-    if (self->tried == qof_everyone(self->job->committee))
+    const qof_committee *committee = self->job->committee;
+    if (self->tried == qof_everyone(committee))
         send_more(self);
+    else if (!self->started && qof_members_count(qof_client_linked(self->client)) == qof_quorum(committee))
+        start_within(self, QUORUM_GRACE);
 }
 
 static void on_settled(void *context, const qof_settlement *settlement) {
@@ -140,10 +159,7 @@ static void on_found(void *context, unsigned member, const qof_hash *id, const q
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)events;
     sender *self = timer->data;
-    qof_time quiet = qof_now() - self->progress_at;
-    if (!self->started && quiet >= LINK_GRACE)
-        send_more(self);
-    else if (self->started && quiet >= self->job->timeout)
+    if (self->started && qof_now() - self->progress_at >= self->job->timeout)
         ev_break(loop, EVBREAK_ONE);
     look_up_oldest(self);
     fflush(stdout);
@@ -156,7 +172,7 @@ static int report_timeout(const sender *self) {
     qof_error_set(&error, QOF_SYSTEM,
                   "gave up after %" PRId64
                   " s with %u of %u members linked: transaction %zu of %zu, %s, is %s. "
-                  "It may yet be ordered, and sending it again is harmless",
+                  "It may yet be ordered. Sending it again is harmless within the committee's window",
                   self->job->timeout / QOF_SECOND, qof_members_count(qof_client_linked(self->client)),
                   committee->n, self->printed + 1, self->count, qof_hash_hex(&oldest->id).text,
                   oldest->accepted ? "durable but not in the log" : "not acknowledged");
@@ -190,11 +206,14 @@ static void run_loop(sender *self) {
     if (self->job->wait)
         qof_client_follow(self->client, qof_everyone(self->job->committee), QOF_FROM_END, true);
     ev_timer_init(&self->tick, on_tick, qof_seconds(TICK), qof_seconds(TICK));
-    self->tick.data = self;
+    ev_init(&self->grace, on_grace);
+    self->tick.data = self->grace.data = self;
+    start_within(self, LINK_GRACE);
     ev_timer_start(self->loop, &self->tick);
     self->progress_at = qof_now();
     ev_run(self->loop, 0);
     ev_timer_stop(self->loop, &self->tick);
+    ev_timer_stop(self->loop, &self->grace);
 }
 
 int cmd_send(const cmd_sending *sending) {

@@ -1,20 +1,62 @@
+#include "qof/client/client.h"
+
 #include "qof/client/link.h"
+
+/* The linked members that may be sent the oldest unsettled transaction. With none unsettled, that is all. */
+static qof_members carriers(const qof_client *client) {
+    qof_members found = 0;
+    QOF_EACH_MEMBER (member, client->linked) {
+        if (!qof_client_link_withholds(&client->links[member], client->unsettled.first))
+            found |= qof_only(member);
+    }
+    return found;
+}
+
+/* A carrier acknowledges what is ordered before it reports a later count. So a transaction that nobody has
+ * acknowledged was not ordered by then. */
+static void note_outputs(qof_client *client) {
+    QOF_EACH_MEMBER (member, carriers(client))
+        client->outputs = QOF_MAX(client->outputs, client->links[member].outputs);
+}
+
+/* The oldest transaction cannot be settled if too few links may carry it. That must not rest on one member's
+ * word, so f + 1 must report a count that is more than W past it. */
+static bool oldest_is_beyond_the_window(const qof_client *client) {
+    const qof_unsettled *unsettled = &client->unsettled;
+    if (unsettled->first >= client->sent || qof_members_count(carriers(client)) >= unsettled->to_accept)
+        return false;
+    uint64_t unordered_at = qof_unsettled_unordered_at(unsettled, unsettled->first, client->outputs);
+    unsigned witnesses = 0;
+    QOF_EACH_MEMBER (member, client->linked) {
+        uint64_t outputs = client->links[member].outputs;
+        witnesses += outputs > unordered_at && outputs - unordered_at > client->config.committee->window;
+    }
+    return witnesses >= unsettled->to_accept;
+}
+
+static void give_up_on_forgotten(qof_client *client) {
+    while (oldest_is_beyond_the_window(client)) {
+        qof_unsettled_give_up(
+            &client->unsettled,
+            "its acknowledgement was lost, and it may have been ordered and left the window "
+            "since: search the log for it before sending it again");
+        qof_unsettled_settle(&client->unsettled, &client->config.handlers);
+    }
+}
 
 /* All links are filled before any is flushed, so that the members hear as nearly together as they can. */
 static void send_unsettled(struct ev_loop *loop, ev_check *watcher, int events) {
     (void)loop;
     (void)events;
     qof_client *client = watcher->data;
-    if (qof_members_count(client->linked) < client->unsettled.to_accept)
+    note_outputs(client);
+    give_up_on_forgotten(client);
+    if (qof_members_count(carriers(client)) < client->unsettled.to_accept)
         return;
     QOF_EACH_MEMBER (member, client->linked)
         qof_client_link_send_txs(&client->links[member]);
     QOF_EACH_MEMBER (member, client->linked)
         qof_conn_flush(client->links[member].conn);
-}
-
-void qof_client_send_soon(qof_client *client) {
-    ev_feed_event(client->config.loop, &client->send, EV_CUSTOM);
 }
 
 qof_client *qof_client_open(const qof_client_config *config) {
@@ -45,15 +87,15 @@ qof_members qof_client_linked(const qof_client *client) {
     return client->linked;
 }
 
-bool qof_client_has_room(const qof_client *client, size_t size) {
+bool qof_client_is_full(const qof_client *client) {
     const qof_unsettled *unsettled = &client->unsettled;
-    return !unsettled->items.count || (unsettled->items.count < client->config.max_entries &&
-                                       unsettled->bytes + size <= client->config.max_bytes);
+    return unsettled->items.count >= client->config.max_entries ||
+           unsettled->bytes >= client->config.max_bytes;
 }
 
 bool qof_client_submit(qof_client *client, qof_bytes tx) {
     QOF_ASSERT(tx.len > 0 && tx.len <= client->config.committee->max_tx_bytes);
-    if (!qof_client_has_room(client, tx.len))
+    if (qof_client_is_full(client))
         return false;
     qof_unsettled_push(&client->unsettled, tx);
     qof_client_send_soon(client);

@@ -1,5 +1,7 @@
 #include "qof/client/link.h"
 
+#include "qof/client/receive.h"
+
 #define CONNECT_TIMEOUT (5 * QOF_SECOND)
 /* Longer than a busy member waits before it says goodbye. */
 #define ANSWER_TIMEOUT (60 * QOF_SECOND)
@@ -35,7 +37,7 @@ static bool is_up(const qof_client_link *link) {
     return link->client->linked & qof_only(link->member);
 }
 
-static bool greet(qof_client_link *link, const Qof__Stream__Response *response, qof_error *error) {
+static bool accept_hello(qof_client_link *link, const Qof__Stream__Response *response, qof_error *error) {
     if (response->kind_case != QOF__STREAM__RESPONSE__KIND_HELLO)
         return qof_fail(error, QOF_MALFORMED, "it did not begin with a hello");
     if (!qof_stream_check_hello(link->client->config.committee, response->hello, error))
@@ -44,6 +46,8 @@ static bool greet(qof_client_link *link, const Qof__Stream__Response *response, 
         return qof_fail(error, QOF_MALFORMED, "another member answers at its address");
     link->client->linked |= qof_only(link->member);
     link->backoff = FIRST_BACKOFF;
+    link->first_outputs = link->outputs = response->hello->outputs;
+    link->sent_before = link->client->sent;
     if (link->following)
         qof_client_link_send_follow(link);
     qof_client_send_soon(link->client);
@@ -58,7 +62,7 @@ static bool handle(qof_client_link *link, qof_bytes frame, qof_error *error) {
         return qof_fail(error, QOF_MALFORMED, "it does not speak the streaming interface");
     if (is_up(link) || response->kind_case == QOF__STREAM__RESPONSE__KIND_GOODBYE)
         return qof_client_receive(link, response, error);
-    return greet(link, response, error);
+    return accept_hello(link, response, error);
 }
 
 static void on_frame(void *context, qof_bytes frame) {
@@ -101,6 +105,7 @@ static void on_dialed(void *context, int fd, const qof_error *error) {
     };
     link->conn = qof_conn_open(link->client->config.loop, fd, &config);
     Qof__Stream__Hello hello = qof_stream_hello(committee);
+    hello.echoes_outputs = link->client->config.max_entries > 0;
     Qof__Stream__Request request = QOF_STREAM_REQUEST(HELLO, hello, &hello);
     qof_conn_write_message(link->conn, &request.base);
     set_timer(link, CONNECT_TIMEOUT);
@@ -138,18 +143,34 @@ void qof_client_link_close(qof_client_link *link) {
     qof_deque_free(&link->in_flight);
 }
 
+bool qof_client_link_withholds(const qof_client_link *link, uint64_t number) {
+    const qof_client *client = link->client;
+    QOF_ASSERT(is_up(link));
+    if (number >= link->sent_before)
+        return false;
+    uint64_t unordered_at = qof_unsettled_unordered_at(&client->unsettled, number, client->outputs);
+    return link->first_outputs > unordered_at &&
+           link->first_outputs - unordered_at > client->config.committee->window;
+}
+
+static bool has_more_to_send(const qof_client_link *link) {
+    return link->next < qof_unsettled_end(&link->client->unsettled) &&
+           !qof_client_link_withholds(link, link->next);
+}
+
 static void send_batch(qof_client_link *link) {
     const qof_unsettled *unsettled = &link->client->unsettled;
     Qof__Stream__Submit submit = QOF__STREAM__SUBMIT__INIT;
     submit.txs = link->client->batch;
+    submit.outputs = link->outputs;
     size_t bytes = 0;
-    while (link->next < qof_unsettled_end(unsettled) && submit.n_txs < QOF_STREAM_MAX_TXS &&
-           bytes < QOF_STREAM_BATCH_BYTES) {
+    while (has_more_to_send(link) && submit.n_txs < QOF_STREAM_MAX_TXS && bytes < QOF_STREAM_BATCH_BYTES) {
         qof_bytes tx = qof_unsettled_tx(unsettled, link->next);
         submit.txs[submit.n_txs++] = qof_to_pb(tx);
         bytes += tx.len;
         *(uint64_t *)qof_deque_push(&link->in_flight) = link->next++;
     }
+    link->client->sent = QOF_MAX(link->client->sent, link->next);
     Qof__Stream__Request request = QOF_STREAM_REQUEST(SUBMIT, submit, &submit);
     qof_conn_write_message(link->conn, &request.base);
 }
@@ -158,7 +179,7 @@ void qof_client_link_send_txs(qof_client_link *link) {
     const qof_unsettled *unsettled = &link->client->unsettled;
     /* What is settled is never sent again: it may have left the window, and would then be ordered twice. */
     link->next = QOF_MAX(link->next, unsettled->first);
-    while (link->next < qof_unsettled_end(unsettled) && link->in_flight.count < MAX_IN_FLIGHT &&
+    while (has_more_to_send(link) && link->in_flight.count < MAX_IN_FLIGHT &&
            qof_conn_queued(link->conn) < MAX_QUEUED) {
         if (!link->in_flight.count)
             set_timer(link, ANSWER_TIMEOUT);
@@ -167,6 +188,7 @@ void qof_client_link_send_txs(qof_client_link *link) {
 }
 
 void qof_client_link_send_follow(qof_client_link *link) {
+    QOF_ASSERT(is_up(link) && link->following);
     Qof__Stream__Follow follow = QOF__STREAM__FOLLOW__INIT;
     follow.from_end = link->position == QOF_FROM_END;
     follow.from = follow.from_end ? 0 : link->position;

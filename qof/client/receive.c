@@ -1,5 +1,4 @@
-/* What a member says to a client. None of it is trusted. */
-#include "qof/client/link.h"
+#include "qof/client/receive.h"
 
 static bool receive_acks(qof_client_link *link, const Qof__Stream__Acks *acks, qof_error *error) {
     qof_client *client = link->client;
@@ -11,11 +10,12 @@ static bool receive_acks(qof_client_link *link, const Qof__Stream__Acks *acks, q
         qof_deque_pop_front(&link->in_flight);
         if (refused < acks->n_refusals && acks->refusals[refused]->index == i) {
             qof_bytes message = qof_from_pb(acks->refusals[refused++]->message);
-            qof_unsettled_answer(&client->unsettled, number, link->member, &message);
+            qof_unsettled_answer(&client->unsettled, number, link->member, &message, client->outputs);
         } else {
-            qof_unsettled_answer(&client->unsettled, number, link->member, NULL);
+            qof_unsettled_answer(&client->unsettled, number, link->member, NULL, client->outputs);
         }
     }
+    link->outputs = acks->outputs;
     qof_unsettled_settle(&client->unsettled, &client->config.handlers);
     qof_client_send_soon(client);
     return true;

@@ -7,9 +7,12 @@ typedef struct item {
     size_t size;
     qof_members accepted, refused;
     char *refusal; /* the first one's words */
+    bool given_up;
+    uint64_t outputs; /* at the first acceptance */
 } item;
 
 void qof_unsettled_init(qof_unsettled *unsettled, unsigned asked, unsigned f) {
+    QOF_ASSERT(asked > 0);
     unsigned to_accept = QOF_MIN(f + 1, asked);
     *unsettled = (qof_unsettled){
         .items = QOF_DEQUE_OF(item),
@@ -59,17 +62,19 @@ static bool is_accepted(const qof_unsettled *unsettled, const item *held) {
 }
 
 static bool is_settled(const qof_unsettled *unsettled, const item *held) {
-    return is_accepted(unsettled, held) || qof_members_count(held->refused) >= unsettled->to_refuse;
+    return held->given_up || is_accepted(unsettled, held) ||
+           qof_members_count(held->refused) >= unsettled->to_refuse;
 }
 
 void qof_unsettled_answer(qof_unsettled *unsettled, uint64_t number, unsigned member,
-                          const qof_bytes *refusal) {
+                          const qof_bytes *refusal, uint64_t outputs) {
     if (number < unsettled->first)
         return;
     item *held = qof_deque_at(&unsettled->items, number - unsettled->first);
     if ((held->accepted | held->refused) & qof_only(member))
         return;
     if (!refusal) {
+        held->outputs = held->accepted ? held->outputs : outputs;
         held->accepted |= qof_only(member);
         return;
     }
@@ -77,6 +82,18 @@ void qof_unsettled_answer(qof_unsettled *unsettled, uint64_t number, unsigned me
     if (!held->refusal)
         held->refusal = qof_format("%.*s", (int)QOF_MIN(refusal->len, QOF_STREAM_MAX_TEXT),
                                    refusal->len ? (const char *)refusal->data : "");
+}
+
+uint64_t qof_unsettled_unordered_at(const qof_unsettled *unsettled, uint64_t number, uint64_t outputs) {
+    const item *held = qof_deque_at(&unsettled->items, number - unsettled->first);
+    return held->accepted ? held->outputs : outputs;
+}
+
+void qof_unsettled_give_up(qof_unsettled *unsettled, const char *words) {
+    item *oldest = qof_deque_at(&unsettled->items, 0);
+    oldest->given_up = true;
+    free(oldest->refusal);
+    oldest->refusal = qof_format("%s", words);
 }
 
 void qof_unsettled_settle(qof_unsettled *unsettled, const qof_client_handlers *handlers) {

@@ -5,6 +5,7 @@
 #include "qof/base/deque.h"
 #include "qof/base/map.h"
 #include "qof/client/client.h"
+#include "qof/os/net.h"
 
 typedef struct held_tx {
     qof_hash id;
@@ -12,25 +13,25 @@ typedef struct held_tx {
 } held_tx;
 
 struct qof_follower {
-    const qof_node_config *config;
+    qof_follower_config config;
     qof_client *client;
     qof_deque held; /* of held_tx *, one for each transaction in the client's queue */
     qof_map held_by_id;
     uint64_t held_bytes;
     qof_time last_settled;
-    qof_members troubled; /* those whose link the log last showed as down */
+    qof_members troubled; /* those whose link was last reported as down */
     qof_settled_fn *watcher;
     void *watcher_context;
 };
 
 static void on_link(void *context, unsigned member, const char *trouble) {
     qof_follower *follower = context;
-    const char *name = follower->config->committee->members[member].name;
+    const char *name = follower->config.committee->members[member].name;
     bool was_troubled = follower->troubled & qof_only(member);
     if (trouble && !was_troubled)
-        qof_diag(follower->config->logger, QOF_DIAG_WARN, "no link to member %s: %s", name, trouble);
+        qof_diag(follower->config.logger, QOF_DIAG_WARN, "no link to member %s: %s", name, trouble);
     else if (!trouble && was_troubled)
-        qof_diag(follower->config->logger, QOF_DIAG_INFO, "linked to member %s", name);
+        qof_diag(follower->config.logger, QOF_DIAG_INFO, "linked to member %s", name);
     follower->troubled = (follower->troubled & ~qof_only(member)) | (trouble ? qof_only(member) : 0);
 }
 
@@ -48,16 +49,16 @@ static void on_settled(void *context, const qof_settlement *settlement) {
     qof_hash id = release_oldest(follower);
     follower->held_bytes -= settlement->tx.len;
     follower->last_settled = qof_now();
-    const qof_chain *chain = follower->config->chain;
+    const qof_chain *chain = follower->config.chain;
     if (settlement->refusal && chain)
         chain->abandoned(chain->context, &id);
     if (follower->watcher)
         follower->watcher(follower->watcher_context, &id, settlement->refusal);
 }
 
-qof_follower *qof_follower_open(const qof_node_config *config) {
+qof_follower *qof_follower_open(const qof_follower_config *config) {
     qof_follower *follower = QOF_NEW(qof_follower);
-    follower->config = config;
+    follower->config = *config;
     follower->held = QOF_DEQUE_OF(held_tx *);
     qof_map_key key;
     randombytes_buf(&key, sizeof key);
@@ -86,7 +87,7 @@ bool qof_follower_holds(const qof_follower *follower, const qof_hash *id) {
 }
 
 qof_admission qof_follower_screen(const qof_follower *follower, const qof_hash *id, size_t size) {
-    const qof_committee *committee = follower->config->committee;
+    const qof_committee *committee = follower->config.committee;
     if (size == 0)
         return QOF_REFUSED_EMPTY;
     if (size > committee->max_tx_bytes)
@@ -95,14 +96,15 @@ qof_admission qof_follower_screen(const qof_follower *follower, const qof_hash *
         return QOF_REPEAT_PENDING;
     if (qof_members_count(qof_client_linked(follower->client)) <= committee->f)
         return QOF_REFUSED_NOT_READY;
-    return qof_client_has_room(follower->client, size) ? QOF_ADMITTED : QOF_REFUSED_POOL_FULL;
+    return qof_client_is_full(follower->client) ? QOF_REFUSED_POOL_FULL : QOF_ADMITTED;
 }
 
 qof_admission qof_follower_submit(qof_follower *follower, const qof_hash *id, qof_bytes tx) {
     qof_admission admission = qof_follower_screen(follower, id, tx.len);
     if (admission != QOF_ADMITTED)
         return admission;
-    qof_client_submit(follower->client, tx);
+    bool taken = qof_client_submit(follower->client, tx);
+    QOF_ASSERT(taken);
     held_tx *added = QOF_NEW(held_tx);
     *added = (held_tx){*id, qof_now()};
     *(held_tx **)qof_deque_push(&follower->held) = added;

@@ -1,15 +1,28 @@
-/* A node that is no member, and what any node asks of the members as their client. */
+/* A node that is no member, and hands its transactions to the members as their client. */
 #ifndef QOF_NODE_FOLLOWER_H
 #define QOF_NODE_FOLLOWER_H
 
-#include "qof/node/types.h"
+#include <ev.h>
+
+#include "qof/node/chain.h"
+#include "qof/os/logger.h"
 
 /* Hands transactions to every member at once, in order, until f + 1 of them have answered. The chain is told
  * of each one that they refuse. */
 typedef struct qof_follower qof_follower;
 
-/* The configuration is borrowed. */
-qof_follower *qof_follower_open(const qof_node_config *config);
+/* What it points to is borrowed until qof_follower_close. */
+typedef struct qof_follower_config {
+    struct ev_loop *loop;
+    qof_logger *logger;
+    const qof_committee *committee;
+    const qof_chain *chain; /* may be NULL */
+    qof_limits limits;      /* only those on pending transactions count */
+} qof_follower_config;
+
+/* Copies the configuration, and begins to connect to the members. */
+qof_follower *qof_follower_open(const qof_follower_config *config);
+/* Drops what is unsettled, and tells nobody. */
 void qof_follower_close(qof_follower *follower);
 
 /* These stand behind qof_node_screen and qof_node_submit. */
@@ -20,17 +33,9 @@ bool qof_follower_holds(const qof_follower *follower, const qof_hash *id);
 /* Fills in what a follower knows: its links, what is pending, and since when. */
 void qof_follower_status(const qof_follower *follower, qof_status *status);
 
-/* Tells `settled` when a transaction has become durable, or was refused (`refusal` is then untrusted text).
- * There is one such watcher; NULL removes it. */
+/* A transaction has become durable, or was refused (`refusal` is then untrusted text). */
 typedef void qof_settled_fn(void *context, const qof_hash *id, const char *refusal);
+/* Sets the one function that is told of each settlement. NULL removes it. */
 void qof_follower_watch(qof_follower *follower, qof_settled_fn *settled, void *context);
-
-/* One request of qof_node_fetch_chain_state, for a member or a follower. It has links of its own until it has
- * the answer. `done` is called at most once, from the loop, and may close it. */
-typedef struct qof_state_fetch qof_state_fetch;
-
-qof_state_fetch *qof_state_fetch_open(const qof_node_config *config, uint64_t height,
-                                      void (*done)(void *context, qof_bytes state), void *context);
-void qof_state_fetch_close(qof_state_fetch *fetch); /* takes NULL too */
 
 #endif

@@ -7,7 +7,8 @@ qof_node *qof_node_open(const qof_node_config *config, qof_error *error) {
     qof_node *node = QOF_NEW(qof_node);
     node->config = *config;
     if (!config->key) {
-        node->follower = qof_follower_open(&node->config);
+        node->follower = qof_follower_open(&(qof_follower_config){
+            config->loop, config->logger, config->committee, config->chain, config->limits});
     } else if (!qof_driver_open(node, error)) {
         qof_node_close(node);
         return NULL;
@@ -117,7 +118,9 @@ void qof_node_send_statement(qof_node *node, uint64_t height, uint64_t position,
 void qof_node_fetch_chain_state(qof_node *node, uint64_t height, void (*done)(void *context, qof_bytes state),
                                 void *context) {
     qof_state_fetch_close(node->fetch);
-    node->fetch = qof_state_fetch_open(&node->config, height, done, context);
+    const qof_node_config *config = &node->config;
+    node->fetch = qof_state_fetch_open(
+        &(qof_state_fetch_config){config->loop, config->logger, config->committee, height, done, context});
 }
 
 /* ---- Reports */

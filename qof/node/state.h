@@ -5,6 +5,8 @@
 #include "qof/core/core.h"
 #include "qof/link/links.h"
 #include "qof/node/follower.h"
+#include "qof/node/state_fetch.h"
+#include "qof/node/types.h"
 #include "qof/store/store.h"
 
 struct qof_node {

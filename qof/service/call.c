@@ -9,9 +9,9 @@
 
 void qof_call_free(qof_call *call) {
     qof_buf_free(&call->upload);
-    qof_submission_release(call->submission);
+    qof_flow_clear(call->flow);
     qof_buf_free(&call->answer);
-    *call = (qof_call){.service = call->service, .seat = call->seat};
+    *call = (qof_call){.service = call->service, .flow = call->flow};
 }
 
 static int append(const char *text, size_t len, void *buf) {

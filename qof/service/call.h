@@ -4,19 +4,19 @@
 
 #include <jansson.h>
 
-#include "qof/service/submission.h"
+#include "qof/service/state.h"
 
 typedef struct qof_call {
     qof_service *service;
-    qof_seat *seat;
+    qof_flow *flow; /* the connection's; it holds the transaction of a POST until that is answered */
     const struct qof_route *route;
 
     qof_buf upload;
-    qof_submission *submission;
     qof_hash id;
     uint64_t from, limit;
-    qof_time wait;
-    qof_time deadline; /* set when the whole request has come */
+    qof_time wait;     /* from the end of the request until the deadline */
+    qof_time deadline; /* a step runs then, if the call has no answer yet */
+    bool extended;     /* the deadline has been put off once */
 
     unsigned status; /* 0 until there is an answer */
     const char *content_type;
@@ -36,23 +36,21 @@ typedef struct qof_route {
     void (*parameter)(qof_call *call, const char *name, const char *value); /* optional */
     /* Optional: called at once when the body has come. Without it, a body is ignored. */
     void (*uploaded)(qof_call *call);
-    /* Called in the client's turns, until it answers. */
+    /* Called whenever the connection is woken, until it answers. */
     void (*step)(qof_call *call);
 } qof_route;
 
-/* Finds the route, or answers 404 or 405. */
-void qof_call_begin(qof_call *call, const char *method, const char *path);
-/* Answers 413 if a body of this size is too large for the route. */
-void qof_call_expect(qof_call *call, uint64_t size);
+/* Frees what the request holds, and leaves the call ready for the connection's next one. */
 void qof_call_free(qof_call *call);
 
-/* Takes over the value. */
+/* Sets the answer to a JSON value, which it takes over. */
 void qof_call_answer(qof_call *call, unsigned status, json_t *value);
-/* `cause` is a snake_case constant. The message may hold untrusted text. */
+/* Sets the answer to an error. `cause` is a snake_case constant. The message may hold untrusted text. */
 void qof_call_fail(qof_call *call, unsigned status, const char *cause, const char *format, ...)
     QOF_PRINTF(4, 5);
+/* A new object with `error` and `cause`, which the caller owns. */
 json_t *qof_json_error(const char *cause, const char *message);
-/* A string of untrusted text. */
+/* A new string of untrusted text, with control characters and invalid UTF-8 escaped. */
 json_t *qof_json_text(const char *text);
 
 #endif

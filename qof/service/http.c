@@ -5,10 +5,12 @@
 #include <unistd.h>
 
 #include "qof/base/text.h"
-#include "qof/service/call.h"
+#include "qof/service/routes.h"
 
 #define MAX_CONNECTIONS 512
 #define MAX_LONG_POLLS 256
+/* An address may have this many even beyond that limit, so that no other can take them all. */
+#define RESERVED_LONG_POLLS 4
 #define MAX_HELD_BYTES (64 * QOF_MIB) /* of bodies and answers, in all */
 #define IDLE_SECONDS 30U
 /* A client that is still sending does not see an answer, so this much of a refused body is read and ignored.
@@ -21,28 +23,26 @@ struct qof_http {
     struct MHD_Daemon *daemon;
     ev_io ready;
     ev_timer due;
-    qof_room room;
-    size_t long_polls;
 };
 
-/* A connection, with its one request at a time. It is suspended while its seat is waiting. */
+/* A connection, with its one request at a time. The library suspends it while it is `waiting`. */
 typedef struct client {
     qof_http *http;
-    struct MHD_Connection *connection;
-    qof_seat seat;
+    struct MHD_Connection *handle;
+    qof_connection connection;
+    qof_flow flow;
     qof_call call;
     uint64_t received; /* of the body */
-    bool long_poll;
 } client;
 
 static void run_after(qof_http *http, qof_time span) {
-    ev_timer_stop(http->room.config.loop, &http->due);
+    ev_timer_stop(http->service->config.loop, &http->due);
     ev_timer_set(&http->due, qof_seconds(span), 0);
-    ev_timer_start(http->room.config.loop, &http->due);
+    ev_timer_start(http->service->config.loop, &http->due);
 }
 
 static void run(qof_http *http) {
-    ev_timer_stop(http->room.config.loop, &http->due);
+    ev_timer_stop(http->service->config.loop, &http->due);
     MHD_run(http->daemon);
     MHD_UNSIGNED_LONG_LONG ms;
     if (!ev_is_active(&http->due) && MHD_get_timeout(http->daemon, &ms) == MHD_YES)
@@ -62,11 +62,10 @@ static void on_due(struct ev_loop *loop, ev_timer *timer, int events) {
 }
 
 static void resume(client *self) {
-    if (self->seat.waiting)
-        MHD_resume_connection(self->connection);
-    self->seat.waiting = false;
-    self->http->long_polls -= self->long_poll;
-    self->long_poll = false;
+    if (self->connection.waiting)
+        MHD_resume_connection(self->handle);
+    self->connection.waiting = false;
+    qof_connection_set_long_poll(&self->connection, false);
     run_after(self->http, 0);
 }
 
@@ -78,24 +77,27 @@ static void fail_for_memory(client *self) {
 static void step(void *context) {
     client *self = context;
     qof_call *call = &self->call;
-    if (!self->seat.waiting)
+    if (!self->connection.waiting)
         return;
     call->route->step(call);
     if (!call->status) {
-        qof_seat_set_alarm(&self->seat, call->deadline - qof_now());
+        qof_connection_set_alarm(&self->connection, call->deadline - qof_now());
         return;
     }
-    if (!qof_seat_hold(&self->seat, self->seat.bytes + call->answer.capacity))
+    if (!qof_connection_hold(&self->connection, self->connection.bytes + call->answer.capacity))
         fail_for_memory(self);
-    qof_seat_touch(&self->seat);
+    qof_connection_touch(&self->connection);
     resume(self);
+}
+
+static int descriptor_of(const client *self) {
+    return MHD_get_connection_info(self->handle, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
 }
 
 /* The library finds the socket closed, and then reports the connection's end. */
 static void evict(void *context) {
     client *self = context;
-    shutdown(MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
-             SHUT_RDWR);
+    shutdown(descriptor_of(self), SHUT_RDWR);
     resume(self);
 }
 
@@ -111,7 +113,7 @@ static enum MHD_Result respond(client *self) {
         MHD_add_response_header(response, MHD_HTTP_HEADER_RETRY_AFTER, "1");
     if (call->status == MHD_HTTP_METHOD_NOT_ALLOWED)
         MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, call->route->method);
-    enum MHD_Result result = MHD_queue_response(self->connection, call->status, response);
+    enum MHD_Result result = MHD_queue_response(self->handle, call->status, response);
     MHD_destroy_response(response);
     return result;
 }
@@ -126,14 +128,14 @@ static enum MHD_Result on_parameter(void *context, enum MHD_ValueKind kind, cons
 }
 
 static const char *header(const client *self, const char *name) {
-    return MHD_lookup_connection_value(self->connection, MHD_HEADER_KIND, name);
+    return MHD_lookup_connection_value(self->handle, MHD_HEADER_KIND, name);
 }
 
 static enum MHD_Result receive_head(client *self, const char *method, const char *path) {
     qof_call *call = &self->call;
     qof_call_begin(call, method, path);
     if (!call->status && call->route->parameter)
-        MHD_get_connection_values(self->connection, MHD_GET_ARGUMENT_KIND, on_parameter, call);
+        MHD_get_connection_values(self->handle, MHD_GET_ARGUMENT_KIND, on_parameter, call);
     const char *length = header(self, MHD_HTTP_HEADER_CONTENT_LENGTH);
     uint64_t size = 0;
     if (length && qof_text_number(length, &size))
@@ -148,7 +150,7 @@ static enum MHD_Result receive_piece(client *self, qof_bytes piece) {
     qof_call_expect(call, self->received);
     if (!call->status && call->route->uploaded) {
         qof_buf_put(&call->upload, piece);
-        if (!qof_seat_hold(&self->seat, call->upload.capacity))
+        if (!qof_connection_hold(&self->connection, call->upload.capacity))
             fail_for_memory(self);
     }
     if (call->status)
@@ -156,21 +158,25 @@ static enum MHD_Result receive_piece(client *self, qof_bytes piece) {
     return self->received <= MAX_IGNORED_BYTES ? MHD_YES : MHD_NO;
 }
 
+static bool may_long_poll(const qof_connection *connection) {
+    return connection->table->long_polls < MAX_LONG_POLLS ||
+           connection->remote->long_polls < RESERVED_LONG_POLLS;
+}
+
 static enum MHD_Result receive_end(client *self) {
     qof_call *call = &self->call;
-    if (call->wait && self->http->long_polls >= MAX_LONG_POLLS && call->from >= call->service->certified) {
+    if (call->wait && call->from >= call->service->certified && !may_long_poll(&self->connection)) {
         qof_call_fail(call, MHD_HTTP_TOO_MANY_REQUESTS, "overloaded",
                       "busy: %d requests are waiting for the log", MAX_LONG_POLLS);
         return respond(self);
     }
-    self->long_poll = call->wait > 0;
-    self->http->long_polls += self->long_poll;
+    qof_connection_set_long_poll(&self->connection, call->wait > 0);
     if (call->route->uploaded)
         call->route->uploaded(call);
     call->deadline = qof_now() + call->wait;
-    MHD_suspend_connection(self->connection);
-    self->seat.waiting = true;
-    qof_seat_wake(&self->seat);
+    MHD_suspend_connection(self->handle);
+    self->connection.waiting = true;
+    qof_connection_wake(&self->connection);
     return MHD_YES;
 }
 
@@ -181,7 +187,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     (void)context;
     (void)version;
     client *self = MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
-    if (!self->seat.room)
+    if (!self->connection.table)
         return MHD_NO;
     if (!*request) {
         *request = self;
@@ -205,7 +211,7 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
         return;
     qof_call_free(&self->call);
     self->received = 0;
-    qof_seat_hold(&self->seat, 0);
+    qof_connection_hold(&self->connection, 0);
 }
 
 static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
@@ -214,12 +220,13 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
     client *self = *slot;
     if (code == MHD_CONNECTION_NOTIFY_STARTED) {
         *slot = self = QOF_NEW(client);
-        *self = (client){.http = http, .connection = connection, .call.service = http->service};
-        self->call.seat = &self->seat;
-        qof_seat_take(&self->seat, &http->room, self);
+        *self = (client){.http = http, .handle = connection, .call = {http->service, &self->flow}};
+        qof_connection_add(&self->connection, &http->service->http_clients,
+                           qof_remote_address_of(descriptor_of(self)), self);
+        qof_flow_init(&self->flow, &http->service->intake, &self->connection);
     } else if (self) {
         qof_call_free(&self->call);
-        qof_seat_leave(&self->seat);
+        qof_connection_remove(&self->connection);
         free(self);
     }
 }
@@ -245,7 +252,7 @@ static bool start_daemon(qof_http *http, qof_error *error) {
     if (!http->daemon)
         return qof_fail(error, QOF_SYSTEM, "libmicrohttpd did not start");
     ev_io_set(&http->ready, MHD_get_daemon_info(http->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, EV_READ);
-    ev_io_start(http->room.config.loop, &http->ready);
+    ev_io_start(http->service->config.loop, &http->ready);
     return true;
 }
 
@@ -253,7 +260,9 @@ qof_http *qof_http_open(qof_service *service, const char *address, qof_error *er
     struct ev_loop *loop = service->config.loop;
     qof_http *http = QOF_NEW(qof_http);
     http->service = service;
-    qof_room_init(&http->room, &(qof_room_config){loop, MAX_CONNECTIONS, MAX_HELD_BYTES, step, evict});
+    qof_connections_init(&service->http_clients,
+                         &(qof_connections_config){loop, MAX_CONNECTIONS, MAX_HELD_BYTES,
+                                                   &service->intake.shares, step, evict});
     ev_init(&http->ready, on_ready);
     ev_init(&http->due, on_due);
     http->ready.data = http->due.data = http;
@@ -268,26 +277,22 @@ void qof_http_close(qof_http *http) {
     if (!http)
         return;
     qof_listener_close(http->listener);
-    qof_room_close(&http->room);
-    ev_io_stop(http->room.config.loop, &http->ready);
-    ev_timer_stop(http->room.config.loop, &http->due);
+    qof_connections_close(&http->service->http_clients);
+    ev_io_stop(http->service->config.loop, &http->ready);
+    ev_timer_stop(http->service->config.loop, &http->due);
     if (http->daemon)
         MHD_stop_daemon(http->daemon);
     free(http);
 }
 
-qof_room *qof_http_room(qof_http *http) {
-    return &http->room;
-}
-
 void qof_http_settled(qof_http *http, const qof_hash *id, const char *refusal) {
-    qof_seat *seat;
-    TAILQ_FOREACH (seat, &http->room.by_age, by_age) {
-        qof_submission *submission = ((client *)seat->client)->call.submission;
+    qof_connection *connection;
+    TAILQ_FOREACH (connection, &http->service->http_clients.by_age, by_age) {
+        qof_submission *submission = connection->flow->queue.count ? qof_flow_at(connection->flow, 0) : NULL;
         if (!submission || submission->stage != QOF_STAGE_ADMITTED || !qof_hash_equal(&submission->id, id))
             continue;
         if (refusal)
             qof_submission_refuse(submission, "members", refusal);
-        qof_seat_wake(seat);
+        qof_connection_wake(connection);
     }
 }

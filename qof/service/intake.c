@@ -1,125 +1,298 @@
-/* A stream's transactions: offered to the node in order, and acknowledged in order. */
-#include "qof/service/streams.h"
+#include "qof/service/intake.h"
 
-/* No more is read while this much has no acknowledgement. */
-#define MAX_QUEUE_ENTRIES 32768
-#define MAX_QUEUE_BYTES (16 * QOF_MIB)
-/* The most that is offered beyond a transaction that the app is checking. */
+#include <sodium.h>
+
+/* The most that all connections together have with the app. It bounds how long a newcomer waits there. */
 #define MAX_CHECKING 512
-#define MAX_REFUSALS 1024 /* in one message */
-/* A chain that commits makes room without any event of the core. */
-#define HELD_RETRY (20 * QOF_MS)
-#define STALL_TIMEOUT (30 * QOF_SECOND)
+/* A transaction costs its client one unit, and one more for each this many bytes. That is about the ratio of
+ * the pool's two default limits. */
+#define BYTES_PER_COST (4 * QOF_KIB)
+/* Up to this size, the node's answer does not depend much on a transaction's size. */
+#define SMALL_TX_BYTES QOF_KIB
+/* A chain that commits frees space without any event of the core. */
+#define RETRY_INTERVAL (20 * QOF_MS)
 
-static qof_submission *queued(const qof_session *session, size_t index) {
-    return *(qof_submission **)qof_deque_at(&session->queue, index);
+/* ---- Watching the outputs */
+
+typedef struct qof_watch {
+    qof_hash id;
+    size_t submissions;
+    uint64_t logged_by; /* the count of outputs just after it was last logged; 0 if that was not seen */
+} qof_watch;
+
+static qof_watch *watch(qof_intake *intake, const qof_hash *id) {
+    qof_watch *found = qof_map_get(&intake->watches, id);
+    if (!found) {
+        found = qof_resize(NULL, 1, sizeof *found);
+        *found = (qof_watch){.id = *id};
+        qof_map_add(&intake->watches, found);
+    }
+    found->submissions++;
+    return found;
 }
 
-static void pop(qof_session *session) {
-    qof_submission *oldest = queued(session, 0);
-    session->queue_bytes -= sizeof *oldest + oldest->size;
-    qof_submission_release(oldest);
-    qof_deque_pop_front(&session->queue);
+static void unwatch(qof_intake *intake, qof_watch *watched) {
+    QOF_ASSERT(watched->submissions > 0);
+    if (--watched->submissions == 0) {
+        qof_map_remove(&intake->watches, watched);
+        free(watched);
+    }
 }
 
-void qof_session_drop_queue(qof_session *session) {
-    while (session->queue.count)
-        pop(session);
-    qof_deque_free(&session->queue);
+/* An earlier output does not count: a transaction that failed in its block may be sent again. */
+static bool was_logged_since_arrival(const qof_submission *submission) {
+    return submission->watch->logged_by > submission->arrived_at;
 }
 
-void qof_session_submit(qof_session *session, const Qof__Stream__Submit *submit) {
-    if (submit->n_txs > QOF_STREAM_MAX_TXS) {
-        qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__MALFORMED,
-                            "a Submit has more than 4096 transactions");
+void qof_intake_event(qof_intake *intake, const qof_event *event) {
+    if (event->kind == QOF_EVENT_RESTORED) {
+        intake->outputs = event->output;
+        intake->jumps++;
+    } else if (event->kind == QOF_EVENT_OUTPUT) {
+        intake->outputs = event->output + 1;
+        qof_watch *watched = event->logged ? qof_map_get(&intake->watches, event->id) : NULL;
+        if (watched)
+            watched->logged_by = intake->outputs;
+    }
+}
+
+/* ---- One connection's queue */
+
+qof_submission *qof_flow_at(const qof_flow *flow, size_t index) {
+    return *(qof_submission **)qof_deque_at(&flow->queue, index);
+}
+
+bool qof_flow_is_blocked(const qof_flow *flow) {
+    return flow->next - flow->first < flow->queue.count;
+}
+
+bool qof_flow_missed_outputs(const qof_flow *flow) {
+    return flow->queue.count && flow->jumps != flow->intake->jumps;
+}
+
+bool qof_flow_newest_is_unordered(const qof_flow *flow) {
+    if (!flow->queue.count || qof_flow_missed_outputs(flow))
+        return false;
+    const qof_submission *newest = qof_flow_at(flow, flow->queue.count - 1);
+    return newest->stage != QOF_STAGE_DURABLE && newest->stage != QOF_STAGE_REFUSED &&
+           !was_logged_since_arrival(newest);
+}
+
+static qof_submission *next_to_offer(const qof_flow *flow) {
+    return qof_flow_at(flow, flow->next - flow->first);
+}
+
+/* Moves `next` past all that need no offer, and keeps the connection queued exactly while one is left. */
+static void find_next(qof_flow *flow) {
+    for (; qof_flow_is_blocked(flow); flow->next++, flow->tried = false) {
+        qof_submission *submission = next_to_offer(flow);
+        if (!qof_submission_needs_offer(submission))
+            continue;
+        if (!was_logged_since_arrival(submission))
+            break;
+        submission->stage = QOF_STAGE_DURABLE;
+    }
+    if (qof_flow_is_blocked(flow) && flow->connection->table)
+        qof_fair_enqueue(&flow->connection->share);
+    else
+        qof_fair_dequeue(&flow->connection->share);
+}
+
+void qof_flow_init(qof_flow *flow, qof_intake *intake, qof_connection *connection) {
+    *flow = (qof_flow){.intake = intake, .connection = connection, .queue = QOF_DEQUE_OF(qof_submission *)};
+    connection->flow = flow;
+}
+
+void qof_flow_push(qof_flow *flow, const qof_hash *id, qof_bytes tx, qof_tx_status status) {
+    qof_intake *intake = flow->intake;
+    if (!flow->queue.count)
+        flow->jumps = intake->jumps;
+    qof_submission *added = qof_submission_new(id, tx);
+    added->flow = flow;
+    added->watch = watch(intake, id);
+    added->number = flow->first + flow->queue.count;
+    added->arrived_at = intake->outputs;
+    /* This is decided now, since the entry may have left the window by the time of an offer. */
+    if (status.state == QOF_TX_LOGGED || status.state == QOF_TX_COMMITTED)
+        added->stage = QOF_STAGE_DURABLE;
+    *(qof_submission **)qof_deque_push(&flow->queue) = added;
+    flow->bytes += sizeof *added + added->size;
+    find_next(flow);
+}
+
+static void end_check(qof_flow *flow) {
+    QOF_ASSERT(flow->checking > 0 && flow->intake->checking >= flow->checking);
+    flow->intake->checking--;
+    if (--flow->checking == 0)
+        flow->largest_checking = 0;
+}
+
+void qof_flow_pop(qof_flow *flow) {
+    qof_submission *oldest = qof_flow_at(flow, 0);
+    qof_deque_pop_front(&flow->queue);
+    flow->bytes -= sizeof *oldest + oldest->size;
+    flow->first++;
+    unwatch(flow->intake, oldest->watch);
+    oldest->flow = NULL;
+    oldest->watch = NULL;
+    /* One that is with the app is freed when the answer comes. */
+    if (oldest->stage == QOF_STAGE_CHECKING)
+        end_check(flow);
+    else
+        qof_submission_free(oldest);
+    if (flow->next < flow->first) {
+        flow->next = flow->first;
+        flow->tried = false;
+        find_next(flow);
+    }
+}
+
+void qof_flow_clear(qof_flow *flow) {
+    while (flow->queue.count)
+        qof_flow_pop(flow);
+    qof_deque_free(&flow->queue);
+    QOF_ASSERT(!flow->bytes && !flow->checking);
+}
+
+static void poll_admitted(const qof_intake_config *config, qof_submission *submission) {
+    if (config->follower) {
+        /* A refusal by the members is reported as it comes, so what is no longer held was accepted. */
+        if (!qof_follower_holds(config->follower, &submission->id))
+            submission->stage = QOF_STAGE_DURABLE;
         return;
     }
-    if (!session->queue.count)
-        session->progress_at = qof_now();
-    for (size_t i = 0; i < submit->n_txs; i++) {
-        qof_submission *added = qof_submission_new(qof_from_pb(submit->txs[i]), &session->seat);
-        *(qof_submission **)qof_deque_push(&session->queue) = added;
-        session->queue_bytes += sizeof *added + added->size;
-    }
+    qof_tx_status status = qof_node_lookup(config->node, &submission->id);
+    if (status.durable || was_logged_since_arrival(submission))
+        submission->stage = QOF_STAGE_DURABLE;
+    else if (status.state == QOF_TX_DROPPED)
+        qof_submission_refuse(submission, "dropped", "too few members' apps passed the transaction");
+    else if (status.state == QOF_TX_UNKNOWN)
+        qof_submission_refuse(submission, "dropped", "this member let go of the transaction");
 }
 
-/* Stops at the first for which the node has no room, so that none behind it overtakes it. */
-static void offer(qof_session *session) {
-    size_t at = session->passed;
-    for (; at < session->queue.count && at - session->passed < MAX_CHECKING; at++) {
-        qof_submission *submission = queued(session, at);
-        if (submission->stage == QOF_STAGE_NEW || submission->stage == QOF_STAGE_BUSY)
-            qof_submission_offer(submission, session->streams->service);
-        if (submission->stage == QOF_STAGE_BUSY)
-            break;
-        if (at == session->passed && submission->stage != QOF_STAGE_CHECKING)
-            session->passed++;
-    }
-    session->held = at < session->queue.count;
+qof_submission *qof_flow_poll(qof_flow *flow, size_t index) {
+    qof_submission *submission = qof_flow_at(flow, index);
+    if (submission->number == flow->next)
+        find_next(flow);
+    else if (submission->stage == QOF_STAGE_ADMITTED)
+        poll_admitted(&flow->intake->config, submission);
+    return submission;
 }
 
-static Qof__Stream__Refusal *describe_refusal(qof_session *session, uint32_t index) {
-    const qof_submission *submission = queued(session, index);
-    qof_node_count_refusal(session->streams->service->config.node, submission->cause);
-    Qof__Stream__Refusal *refusal = qof_arena_alloc(&session->streams->arena, 1, sizeof *refusal);
-    qof__stream__refusal__init(refusal);
-    refusal->index = index;
-    refusal->cause = (char *)submission->cause;
-    refusal->app_code = submission->app_code;
-    refusal->message = qof_to_pb(qof_bytes_of_text(qof_submission_message(submission)));
-    return refusal;
+/* ---- Offering */
+
+static void retry_after(qof_intake *intake, qof_time span) {
+    ev_timer_stop(intake->config.loop, &intake->retry);
+    ev_timer_set(&intake->retry, qof_seconds(span), 0);
+    ev_timer_start(intake->config.loop, &intake->retry);
 }
 
-static bool acknowledge(qof_session *session) {
-    Qof__Stream__Refusal *refusals[MAX_REFUSALS];
-    Qof__Stream__Acks acks = QOF__STREAM__ACKS__INIT;
-    acks.refusals = refusals;
-    for (; acks.count < session->passed && acks.n_refusals < MAX_REFUSALS; acks.count++) {
-        qof_submission *submission = queued(session, acks.count);
-        qof_submission_poll(submission, session->streams->service);
-        if (submission->stage == QOF_STAGE_ADMITTED)
-            break;
-        if (submission->stage == QOF_STAGE_REFUSED)
-            refusals[acks.n_refusals++] = describe_refusal(session, acks.count);
-    }
-    if (!acks.count)
-        return false;
-    qof_session_send(session, &QOF_STREAM_RESPONSE(ACKS, acks, &acks));
-    for (uint32_t i = 0; i < acks.count; i++)
-        pop(session);
-    session->passed -= acks.count;
-    session->progress_at = qof_now();
-    return acks.n_refusals == MAX_REFUSALS;
+void qof_intake_run_soon(qof_intake *intake) {
+    if (!TAILQ_EMPTY(&intake->shares.children))
+        retry_after(intake, 0);
 }
 
-/* Closing keeps the order, which refusing one transaction and taking the next would not. */
-static void watch_for_stall(qof_session *session) {
-    qof_time left = session->progress_at + STALL_TIMEOUT - qof_now();
-    if (left > 0) {
-        qof_seat_set_alarm(&session->seat, session->held ? QOF_MIN(left, HELD_RETRY) : left);
+static void on_receipt(void *context, const qof_receipt *receipt) {
+    qof_submission *submission = context;
+    QOF_ASSERT(submission->stage == QOF_STAGE_CHECKING);
+    qof_submission_record(submission, receipt);
+    qof_flow *flow = submission->flow;
+    if (!flow) {
+        qof_submission_free(submission);
         return;
     }
-    const qof_submission *oldest = queued(session, 0);
-    bool busy = oldest->stage == QOF_STAGE_BUSY;
-    qof_node_count_refusal(session->streams->service->config.node, busy ? oldest->cause : "timeout");
-    qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__UNAVAILABLE,
-                        busy ? qof_submission_message(oldest) : "the app or the disk does not answer");
+    end_check(flow);
+    /* An answer during the offer is the caller's to handle. A wake-up would ask a full node without pause. */
+    if (flow->intake->offering == submission)
+        return;
+    /* The node may have filled up while the app was checking. */
+    if (submission->stage == QOF_STAGE_BUSY && submission->number < flow->next) {
+        flow->next = submission->number;
+        flow->tried = true;
+        find_next(flow);
+    }
+    qof_connection_wake(flow->connection);
+    qof_intake_run_soon(flow->intake);
 }
 
-bool qof_session_advance(qof_session *session) {
-    if (!session->queue.count)
-        return true;
-    /* What a client sent before the jump may have been ordered since, and have left the window. */
-    if (session->jumps != session->streams->jumps) {
-        qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__UNAVAILABLE,
-                            "this member had fallen behind the committee");
-        return false;
+static void offer(qof_flow *flow, qof_submission *submission) {
+    qof_intake *intake = flow->intake;
+    const qof_chain *chain = intake->config.chain;
+    qof_bytes tx = {submission->tx, submission->size};
+    if (!chain) {
+        qof_admission admission = qof_node_submit(intake->config.node, &submission->id, tx);
+        qof_submission_record(submission, &(qof_receipt){.admission = admission});
+        return;
     }
-    offer(session);
-    while (acknowledge(session))
-        continue;
-    if (session->queue.count)
-        watch_for_stall(session);
-    return !session->held && session->queue.count < MAX_QUEUE_ENTRIES &&
-           session->queue_bytes < MAX_QUEUE_BYTES;
+    submission->stage = QOF_STAGE_CHECKING;
+    intake->checking++;
+    flow->checking++;
+    intake->offering = submission;
+    chain->admit(chain->context, &submission->id, tx, on_receipt, submission);
+    intake->offering = NULL;
+    if (submission->stage == QOF_STAGE_CHECKING)
+        flow->largest_checking = QOF_MAX(flow->largest_checking, submission->size);
+}
+
+/* `context` is the smallest size that the node has just refused. */
+static bool may_offer(const void *owner, const void *context) {
+    const qof_flow *flow = ((const qof_connection *)owner)->flow;
+    size_t size = next_to_offer(flow)->size;
+    /* A node that is full by bytes still takes small transactions. One of those would overtake a larger one
+     * of its own connection, if that were refused on its return from the app. */
+    bool might_overtake = flow->largest_checking > QOF_MAX(size, SMALL_TX_BYTES);
+    /* Each transaction gets one offer however full the node is, since it may be a repeat or be invalid. */
+    bool might_fit = !flow->tried || size < *(const size_t *)context;
+    return might_fit && !might_overtake && !qof_flow_missed_outputs(flow);
+}
+
+/* Offers a flow's next transaction. Returns false if the node is too busy for it. */
+static bool serve(qof_flow *flow) {
+    qof_submission *submission = next_to_offer(flow);
+    if (!was_logged_since_arrival(submission))
+        offer(flow, submission);
+    bool busy = submission->stage == QOF_STAGE_BUSY && !was_logged_since_arrival(submission);
+    if (!busy || !flow->tried)
+        qof_connection_wake(flow->connection);
+    flow->tried = true;
+    if (!busy)
+        qof_fair_charge(&flow->connection->share, 1 + submission->size / BYTES_PER_COST);
+    find_next(flow);
+    return !busy;
+}
+
+void qof_intake_run(qof_intake *intake) {
+    QOF_ASSERT(!intake->offering);
+    size_t refused_size = SIZE_MAX;
+    while (intake->checking < MAX_CHECKING) {
+        const qof_connection *connection = qof_fair_first(&intake->shares, may_offer, &refused_size);
+        if (!connection)
+            break;
+        size_t size = next_to_offer(connection->flow)->size;
+        if (!serve(connection->flow))
+            refused_size = QOF_MIN(refused_size, size);
+    }
+    if (!TAILQ_EMPTY(&intake->shares.children))
+        retry_after(intake, RETRY_INTERVAL);
+}
+
+static void on_retry(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    qof_intake_run(timer->data);
+}
+
+void qof_intake_init(qof_intake *intake, const qof_intake_config *config) {
+    *intake = (qof_intake){.config = *config, .outputs = config->outputs};
+    qof_fair_init(&intake->shares, NULL, NULL);
+    qof_map_key key;
+    randombytes_buf(&key, sizeof key);
+    qof_map_init(&intake->watches, &key);
+    ev_timer_init(&intake->retry, on_retry, 0, 0);
+    intake->retry.data = intake;
+}
+
+void qof_intake_free(qof_intake *intake) {
+    QOF_ASSERT(!intake->watches.count && !intake->checking);
+    ev_timer_stop(intake->config.loop, &intake->retry);
+    qof_map_free(&intake->watches);
 }

@@ -1,9 +1,6 @@
-/* /metrics. docs/api.md lists each family, and packaging/alerts.yml depends on their names. */
-#include <inttypes.h>
+#include "qof/service/metrics.h"
 
-#include "qof/service/http.h"
-#include "qof/service/report.h"
-#include "qof/service/streams.h"
+#include <inttypes.h>
 
 /* Samples follow the header of their family. */
 typedef struct page {
@@ -94,15 +91,15 @@ static void write_daemon(page *self) {
 
 static void write_clients(page *self) {
     const qof_service *service = self->report->service;
-    const qof_room *http = qof_http_room(service->http);
-    const qof_room *stream = service->streams ? &service->streams->room : &(qof_room){0};
+    const qof_connections *http = &service->http_clients, *stream = &service->stream_clients;
     family(self, "gauge", "client_connections", "Open connections of clients.");
-    labelled(self, "interface", "http", http->seats);
-    labelled(self, "interface", "stream", stream->seats);
+    labelled(self, "interface", "http", http->count);
+    labelled(self, "interface", "stream", stream->count);
     family(self, "gauge", "client_queue_bytes", "Memory held for clients' requests and answers.");
     labelled(self, "interface", "http", http->bytes);
     labelled(self, "interface", "stream", stream->bytes);
-    family(self, "counter", "client_evictions_total", "Slow clients that were disconnected to make room.");
+    family(self, "counter", "client_evictions_total",
+           "Clients that were disconnected at the limit of connections or memory.");
     labelled(self, "interface", "http", http->evictions);
     labelled(self, "interface", "stream", stream->evictions);
 }

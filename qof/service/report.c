@@ -10,7 +10,7 @@
 #define STALL_TIMEOUTS 10
 #define LEAST_STALL (5 * QOF_SECOND)
 
-QOF_PRINTF(3, 4) static void complain(qof_report *report, const char *cause, const char *format, ...) {
+QOF_PRINTF(3, 4) static void add_trouble(qof_report *report, const char *cause, const char *format, ...) {
     char words[sizeof report->trouble];
     va_list arguments;
     va_start(arguments, format);
@@ -38,13 +38,14 @@ static void examine_node(qof_report *report) {
         report->stalled = qof_now() - status->waiting_since;
 
     if (report->stalled > QOF_MAX(LEAST_STALL, STALL_TIMEOUTS * qof_node_limits(config->node)->view_timeout))
-        complain(report, "stalled", "ordering is stalled: work has waited for %" PRId64 " s with no progress",
-                 report->stalled / QOF_SECOND);
+        add_trouble(report, "stalled",
+                    "ordering is stalled: work has waited for %" PRId64 " s with no progress",
+                    report->stalled / QOF_SECOND);
     if (report->reachable < report->needed)
-        complain(report, "links", "too few links: %u of %u members can be reached, and %u are needed",
-                 report->reachable, config->committee->n, report->needed);
+        add_trouble(report, "links", "too few links: %u of %u members can be reached, and %u are needed",
+                    report->reachable, config->committee->n, report->needed);
     if (status->rejoining)
-        complain(report, "rejoining", "this member is waiting for the committee to let it rejoin");
+        add_trouble(report, "rejoining", "this member is waiting for the committee to let it rejoin");
 }
 
 void qof_report_take(qof_report *report, const qof_service *service) {
@@ -53,7 +54,7 @@ void qof_report_take(qof_report *report, const qof_service *service) {
     if (chain) {
         chain->status(chain->context, &report->chain);
         if (!report->chain.healthy)
-            complain(report, "chain", "%s", report->chain.trouble);
+            add_trouble(report, "chain", "%s", report->chain.trouble);
     }
     if (service->config.node)
         examine_node(report);

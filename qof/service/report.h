@@ -18,12 +18,13 @@ typedef struct qof_report {
     char trouble[512]; /* all of them, in words */
 } qof_report;
 
+/* Fills in the report, which borrows the service, and judges the node's health. */
 void qof_report_take(qof_report *report, const qof_service *service);
+/* The body of /v1/status, which the caller owns. */
 json_t *qof_report_json(const qof_report *report);
-/* Appends Prometheus's text format. */
-void qof_report_metrics(const qof_report *report, qof_buf *out);
 /* "member", "follower", or "proxy" for --order default. */
 const char *qof_report_role(const qof_report *report);
+/* Whether this node is the member with that index. */
 bool qof_report_is_self(const qof_report *report, unsigned member);
 
 #endif

@@ -1,12 +1,14 @@
-/* What each HTTP route does. */
+#include "qof/service/routes.h"
+
 #include <inttypes.h>
 #include <microhttpd.h>
 
 #include "qof/base/text.h"
 #include "qof/proof/page.h"
-#include "qof/service/call.h"
-#include "qof/service/report.h"
+#include "qof/service/metrics.h"
 
+/* How long a transaction waits for its share of a full node, and how long in all. */
+#define BUSY_TIMEOUT (5 * QOF_SECOND)
 #define DURABLE_TIMEOUT (10 * QOF_SECOND)
 #define DEFAULT_PAGE_ENTRIES 100
 #define MAX_PAGE_ENTRIES 1000
@@ -31,10 +33,12 @@ void qof_call_expect(qof_call *call, uint64_t size) {
 }
 
 static void submit(qof_call *call) {
-    call->submission = qof_submission_new(qof_buf_bytes(&call->upload), call->seat);
+    qof_bytes tx = qof_buf_bytes(&call->upload);
+    call->id = qof_sha256(tx);
+    qof_flow_push(call->flow, &call->id, tx, qof_node_lookup(call->service->config.node, &call->id));
     qof_buf_free(&call->upload);
-    call->wait = DURABLE_TIMEOUT;
-    qof_submission_offer(call->submission, call->service);
+    call->wait = BUSY_TIMEOUT;
+    qof_intake_run(&call->service->intake);
 }
 
 static unsigned refusal_status(qof_admission admission) {
@@ -53,23 +57,48 @@ static unsigned refusal_status(qof_admission admission) {
     }
 }
 
-static void acknowledge(qof_call *call) {
-    qof_submission *submission = call->submission;
-    qof_submission_poll(submission, call->service);
-    if (submission->stage == QOF_STAGE_DURABLE) {
-        qof_call_answer(call, MHD_HTTP_OK, json_pack("{s:s}", "hash", qof_hash_hex(&submission->id).text));
-    } else if (submission->stage == QOF_STAGE_REFUSED || submission->stage == QOF_STAGE_BUSY) {
-        json_t *answer = qof_json_error(submission->cause, qof_submission_message(submission));
-        if (submission->app_code)
-            json_object_set_new(answer, "app_code", json_integer(submission->app_code));
-        refuse(call, refusal_status(submission->admission), submission->cause, answer);
-    } else if (qof_now() >= call->deadline) {
-        const char *message =
-            submission->stage == QOF_STAGE_CHECKING
-                ? "the app has not yet checked the transaction: send it again"
-                : "the transaction is not yet durable, and may still be ordered: send it again";
-        refuse(call, MHD_HTTP_SERVICE_UNAVAILABLE, "timeout", qof_json_error("timeout", message));
+static void refuse_submission(qof_call *call, const qof_submission *submission) {
+    json_t *answer = qof_json_error(submission->cause, qof_submission_message(submission));
+    if (submission->app_code)
+        json_object_set_new(answer, "app_code", json_integer(submission->app_code));
+    refuse(call, refusal_status(submission->admission), submission->cause, answer);
+}
+
+static void refuse_as_unavailable(qof_call *call, const char *cause, const char *message) {
+    refuse(call, MHD_HTTP_SERVICE_UNAVAILABLE, cause, qof_json_error(cause, message));
+}
+
+static void answer_at_deadline(qof_call *call, const qof_submission *submission) {
+    if (submission->stage == QOF_STAGE_BUSY) {
+        refuse_submission(call, submission);
+    } else if (!call->extended) {
+        call->extended = true;
+        call->deadline += DURABLE_TIMEOUT - BUSY_TIMEOUT;
+    } else {
+        refuse_as_unavailable(
+            call, "timeout",
+            submission->stage == QOF_STAGE_ADMITTED
+                ? "the transaction is not yet durable, and may still be ordered: send it again"
+                : "the app has not yet checked the transaction: send it again");
     }
+}
+
+static void acknowledge(qof_call *call) {
+    const qof_submission *submission = qof_flow_poll(call->flow, 0);
+    /* A node that is not ready may stay so for long, and the client had better try another. */
+    bool not_ready = submission->stage == QOF_STAGE_BUSY && submission->admission == QOF_REFUSED_NOT_READY;
+    if (submission->stage == QOF_STAGE_DURABLE)
+        qof_call_answer(call, MHD_HTTP_OK, json_pack("{s:s}", "hash", qof_hash_hex(&submission->id).text));
+    else if (submission->stage == QOF_STAGE_REFUSED || not_ready)
+        refuse_submission(call, submission);
+    else if (qof_submission_needs_offer(submission) && qof_flow_missed_outputs(call->flow))
+        refuse_as_unavailable(call, qof_admission_name(QOF_REFUSED_NOT_READY),
+                              "this member had fallen behind the committee");
+    else if (qof_now() >= call->deadline)
+        answer_at_deadline(call, submission);
+    /* What the client is told was refused must not be admitted afterwards. */
+    if (call->status)
+        qof_flow_pop(call->flow);
 }
 
 /* ---- GET /v1/txs/HASH */

@@ -1,28 +1,32 @@
+#include "qof/service/service.h"
+
 #include "qof/service/http.h"
 #include "qof/service/streams.h"
 
 static void wake_clients(qof_service *service) {
     if (service->http)
-        qof_room_wake(qof_http_room(service->http));
+        qof_connections_wake(&service->http_clients);
     if (service->streams)
-        qof_room_wake(&service->streams->room);
+        qof_connections_wake(&service->stream_clients);
 }
 
 static void on_event(void *context, const qof_event *event) {
     qof_service *service = context;
     qof_tally_event(&service->tally, event, qof_now());
+    qof_intake_event(&service->intake, event);
     if (event->kind == QOF_EVENT_CERTIFIED || event->kind == QOF_EVENT_RESTORED) {
         service->certified = event->position;
         wake_clients(service);
     }
-    if (event->kind == QOF_EVENT_RESTORED && service->streams)
-        service->streams->jumps++;
 }
 
 static void on_ran(void *context, bool synced) {
     qof_service *service = context;
     if (synced)
         wake_clients(service);
+    if (service->streams)
+        qof_streams_core_ran(service->streams);
+    qof_intake_run(&service->intake);
     const qof_chain *chain = service->config.chain;
     if (chain && service->tally.uncommitted.count) {
         qof_chain_status status;
@@ -35,18 +39,21 @@ static void on_settled(void *context, const qof_hash *id, const char *refusal) {
     qof_service *service = context;
     if (service->http)
         qof_http_settled(service->http, id, refusal);
+    qof_intake_run_soon(&service->intake);
 }
 
 static void watch_node(qof_service *service) {
     qof_node *node = service->config.node;
-    if (service->follower) {
-        qof_follower_watch(service->follower, on_settled, service);
-    } else if (node) {
-        qof_status status;
+    qof_status status = {0};
+    if (node)
         qof_node_status(node, &status);
-        service->certified = status.log_certified;
+    service->certified = status.log_certified;
+    qof_intake_init(&service->intake, &(qof_intake_config){service->config.loop, node, service->follower,
+                                                           service->config.chain, status.outputs});
+    if (service->follower)
+        qof_follower_watch(service->follower, on_settled, service);
+    else if (node)
         qof_node_subscribe(node, &(qof_subscriber){service, on_event, on_ran});
-    }
 }
 
 static bool open_listeners(qof_service *service, qof_error *error) {
@@ -85,17 +92,7 @@ void qof_service_stop(qof_service *service) {
         qof_node_subscribe(service->config.node, NULL);
     qof_http_close(service->http);
     qof_streams_close(service->streams);
+    qof_intake_free(&service->intake);
     qof_tally_free(&service->tally);
     free(service);
-}
-
-qof_tx_status qof_service_locate(qof_service *service, const qof_hash *id, qof_stretch *proof) {
-    *proof = (qof_stretch){0};
-    qof_tx_status status = qof_node_lookup(service->config.node, id);
-    if (!qof_tx_is_logged(status.state))
-        return status;
-    qof_error error;
-    if (qof_node_read(service->config.node, status.position, 1, 0, proof, &error) && !proof->count)
-        status = (qof_tx_status){.state = QOF_TX_PENDING, .durable = true};
-    return status;
 }

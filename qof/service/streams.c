@@ -1,37 +1,26 @@
 #include "qof/service/streams.h"
 
+#include "qof/service/stream_queries.h"
+#include "qof/service/stream_submit.h"
+
 #define MAX_SESSIONS 256
 #define MAX_HELD_BYTES (256 * QOF_MIB) /* of transactions and answers, in all */
 #define HELLO_TIMEOUT (10 * QOF_SECOND)
 #define MAX_HELLO 256
-/* A client with this much unread gets nothing more, and is not listened to, until it has read it. */
-#define MAX_UNREAD (256 * QOF_KIB)
 #define MAX_OUTPUT (32 * QOF_MIB)
-/* A connection that lingers, so that its goodbye arrives, holds a descriptor and no seat: few may do so. */
+/* A connection that lingers, so that its goodbye arrives, holds a descriptor outside MAX_SESSIONS. So only
+ * one may begin to linger in this span. */
 #define LINGER_INTERVAL (20 * QOF_MS)
-
-void qof_session_send(qof_session *session, const Qof__Stream__Response *response) {
-    if (!session->ending)
-        qof_conn_write_message(session->conn, &response->base);
-}
-
-void qof_session_goodbye(qof_session *session, Qof__Stream__Goodbye__Cause cause, const char *message) {
-    Qof__Stream__Goodbye goodbye = QOF__STREAM__GOODBYE__INIT;
-    goodbye.cause = cause;
-    goodbye.message = (char *)message;
-    qof_session_send(session, &QOF_STREAM_RESPONSE(GOODBYE, goodbye, &goodbye));
-    session->ending = true;
-}
 
 static void remove_session(void *context) {
     qof_session *session = context;
-    qof_seat_leave(&session->seat);
-    qof_session_drop_queue(session);
+    qof_connection_remove(&session->connection);
+    qof_flow_clear(&session->flow);
     qof_conn_close(session->conn);
     free(session);
 }
 
-static void see_off(qof_session *session) {
+static void close_after_goodbye(qof_session *session) {
     qof_conn_flush(session->conn);
     if (qof_now() >= session->streams->may_linger_at) {
         session->streams->may_linger_at = qof_now() + LINGER_INTERVAL;
@@ -41,40 +30,43 @@ static void see_off(qof_session *session) {
     remove_session(session);
 }
 
-/* Every event of a session ends here. */
-static void settle(qof_session *session, bool may_read) {
+/* Every event of a session ends here: it accounts for the memory, and decides whether to read on. The session
+ * may be gone afterwards. */
+static void finish_event(qof_session *session, bool may_read) {
     size_t unread = qof_conn_queued(session->conn);
-    if (!qof_seat_hold(&session->seat, session->queue_bytes + unread))
+    if (!qof_connection_hold(&session->connection, session->flow.bytes + unread))
         qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__UNAVAILABLE,
                             "busy: too many bytes of other clients are in flight");
     qof_arena_reset(&session->streams->arena);
     if (session->ending) {
-        see_off(session);
+        close_after_goodbye(session);
         return;
     }
-    session->seat.waiting = unread < MAX_UNREAD && (session->queue.count || session->following);
-    if (may_read && unread < MAX_UNREAD)
-        qof_conn_resume(session->conn);
-    else
+    session->connection.waiting =
+        unread < QOF_SESSION_MAX_UNREAD && (session->flow.queue.count || session->following);
+    session->paused = !may_read || unread >= QOF_SESSION_MAX_UNREAD;
+    if (session->paused)
         qof_conn_pause(session->conn);
+    else
+        qof_conn_resume(session->conn);
 }
 
 static void step(void *context) {
     qof_session *session = context;
-    if (!session->greeted)
+    if (!session->established)
         qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__MALFORMED, "no hello came");
-    bool may_read = !session->ending && qof_session_advance(session);
+    bool may_read = !session->ending && qof_session_acknowledge(session);
     if (session->query)
         session->query(session);
     session->query = NULL;
-    if (qof_conn_queued(session->conn) < MAX_UNREAD && qof_session_send_stretch(session))
-        qof_seat_wake(&session->seat);
-    settle(session, may_read);
+    if (qof_conn_queued(session->conn) < QOF_SESSION_MAX_UNREAD && qof_session_send_stretch(session))
+        qof_connection_wake(&session->connection);
+    finish_event(session, may_read);
 }
 
 static qof_conn_config conn_config(qof_session *session);
 
-static void greet(qof_session *session, const Qof__Stream__Hello *theirs) {
+static void accept_hello(qof_session *session, const Qof__Stream__Hello *theirs) {
     const qof_service_config *config = &session->streams->service->config;
     qof_error error;
     if (!qof_stream_check_hello(config->committee, theirs, &error)) {
@@ -84,18 +76,21 @@ static void greet(qof_session *session, const Qof__Stream__Hello *theirs) {
                             error.message);
         return;
     }
-    session->greeted = true;
+    session->established = true;
     qof_conn_config widened = conn_config(session);
     qof_conn_configure(session->conn, &widened);
     Qof__Stream__Hello hello = qof_stream_hello(config->committee);
     qof_committee_find(config->committee, &config->key->public_key, &hello.member);
+    session->echoes_outputs = theirs->echoes_outputs;
+    if (session->echoes_outputs)
+        hello.outputs = session->reported = session->streams->service->intake.outputs;
     qof_session_send(session, &QOF_STREAM_RESPONSE(HELLO, hello, &hello));
 }
 
 static void dispatch(qof_session *session, const Qof__Stream__Request *request) {
     switch (request->kind_case) {
     case QOF__STREAM__REQUEST__KIND_HELLO:
-        greet(session, request->hello);
+        accept_hello(session, request->hello);
         break;
     case QOF__STREAM__REQUEST__KIND_SUBMIT:
         qof_session_submit(session, request->submit);
@@ -121,22 +116,23 @@ static void on_frame(void *context, qof_bytes frame) {
         qof_stream_unpack(&session->streams->arena, &qof__stream__request__descriptor, frame);
     if (!request)
         qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__MALFORMED, "a frame is not a Request");
-    else if (session->greeted == (request->kind_case == QOF__STREAM__REQUEST__KIND_HELLO))
+    else if (session->established == (request->kind_case == QOF__STREAM__REQUEST__KIND_HELLO))
         qof_session_goodbye(session, QOF__STREAM__GOODBYE__CAUSE__MALFORMED, "a hello comes first, and once");
     else
         dispatch(session, request);
-    qof_seat_touch(&session->seat);
-    /* Transactions take their places at once. Any other request waits for a step. */
+    qof_connection_touch(&session->connection);
+    /* Transactions are offered at once, since the time of arrival decides their order. Any other request
+     * waits for a step. */
     bool submitted = request && !session->ending && request->kind_case == QOF__STREAM__REQUEST__KIND_SUBMIT;
     if (!submitted)
-        qof_seat_wake(&session->seat);
-    settle(session, submitted && qof_session_advance(session));
+        qof_connection_wake(&session->connection);
+    finish_event(session, submitted && qof_session_acknowledge(session));
 }
 
 static void on_drained(void *context) {
     qof_session *session = context;
-    qof_seat_touch(&session->seat);
-    qof_seat_wake(&session->seat);
+    qof_connection_touch(&session->connection);
+    qof_connection_wake(&session->connection);
 }
 
 static void on_closed(void *context, const qof_error *cause) {
@@ -153,7 +149,7 @@ static qof_conn_config conn_config(qof_session *session) {
         .frame = on_frame,
         .drained = on_drained,
         .closed = on_closed,
-        .max_input = session->greeted ? qof_stream_max_message(committee) : MAX_HELLO,
+        .max_input = session->established ? qof_stream_max_message(committee) : MAX_HELLO,
         .max_output = MAX_OUTPUT,
         .timestamps = true,
     };
@@ -162,20 +158,33 @@ static qof_conn_config conn_config(qof_session *session) {
 void qof_streams_serve(void *streams, int fd) {
     qof_session *session = QOF_NEW(qof_session);
     session->streams = streams;
-    session->jumps = session->streams->jumps;
-    session->queue = QOF_DEQUE_OF(qof_submission *);
+    qof_service *service = session->streams->service;
+    session->horizon = service->intake.outputs;
     qof_conn_config config = conn_config(session);
-    session->conn = qof_conn_open(session->streams->room.config.loop, fd, &config);
-    qof_seat_take(&session->seat, &session->streams->room, session);
-    qof_seat_set_alarm(&session->seat, HELLO_TIMEOUT);
+    session->conn = qof_conn_open(service->config.loop, fd, &config);
+    qof_connection_add(&session->connection, &service->stream_clients, qof_remote_address_of(fd), session);
+    qof_flow_init(&session->flow, &service->intake, &session->connection);
+    qof_connection_set_alarm(&session->connection, HELLO_TIMEOUT);
+}
+
+void qof_streams_core_ran(qof_streams *streams) {
+    const qof_service *service = streams->service;
+    if (service->intake.outputs - streams->horizons_at < service->config.committee->window / 8)
+        return;
+    streams->horizons_at = service->intake.outputs;
+    qof_connection *connection;
+    TAILQ_FOREACH (connection, &service->stream_clients.by_age, by_age)
+        qof_session_move_horizon(connection->client);
 }
 
 qof_streams *qof_streams_open(qof_service *service, const char *address, qof_error *error) {
+    QOF_ASSERT(qof_service_is_member(service));
     struct ev_loop *loop = service->config.loop;
     qof_streams *streams = QOF_NEW(qof_streams);
     streams->service = service;
-    qof_room_init(&streams->room,
-                  &(qof_room_config){loop, MAX_SESSIONS, MAX_HELD_BYTES, step, remove_session});
+    qof_connections_init(&service->stream_clients,
+                         &(qof_connections_config){loop, MAX_SESSIONS, MAX_HELD_BYTES,
+                                                   &service->intake.shares, step, remove_session});
     streams->listener = qof_listener_open(loop, address, qof_streams_serve, streams, error);
     if (streams->listener)
         return streams;
@@ -187,7 +196,7 @@ void qof_streams_close(qof_streams *streams) {
     if (!streams)
         return;
     qof_listener_close(streams->listener);
-    qof_room_close(&streams->room);
+    qof_connections_close(&streams->service->stream_clients);
     qof_arena_free(&streams->arena);
     free(streams);
 }

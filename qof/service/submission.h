@@ -2,11 +2,11 @@
 #ifndef QOF_SERVICE_SUBMISSION_H
 #define QOF_SERVICE_SUBMISSION_H
 
-#include "qof/service/state.h"
+#include "qof/node/chain.h"
 
 typedef enum qof_stage {
     QOF_STAGE_NEW,      /* not yet offered to the node */
-    QOF_STAGE_BUSY,     /* offered, and there was no room: it may be offered again */
+    QOF_STAGE_BUSY,     /* offered while the node was full or not ready: it may be offered again */
     QOF_STAGE_CHECKING, /* with the app */
     QOF_STAGE_ADMITTED, /* and not yet durable */
     QOF_STAGE_DURABLE,
@@ -16,9 +16,12 @@ typedef enum qof_stage {
 typedef struct qof_submission {
     qof_hash id;
     qof_stage stage;
-    qof_seat *seat; /* woken when the app answers; NULL once the client has gone */
-    bool offering;  /* an answer that comes at once wakes nobody, or a busy chain would be asked without pause
-                     */
+
+    /* For intake.c: */
+    struct qof_flow *flow;   /* NULL once the client has gone */
+    struct qof_watch *watch; /* shared by all submissions of this id */
+    uint64_t number;         /* counted from 0 in its flow */
+    uint64_t arrived_at;     /* the member's count of outputs when it was read */
 
     /* When busy or refused: */
     qof_admission admission; /* QOF_ADMITTED if the cause is another */
@@ -30,17 +33,18 @@ typedef struct qof_submission {
     uint8_t tx[];
 } qof_submission;
 
-/* Copies the transaction. */
-qof_submission *qof_submission_new(qof_bytes tx, qof_seat *seat);
-/* Takes NULL, and one that is still with the app. */
-void qof_submission_release(qof_submission *submission);
+/* Copies the transaction, whose SHA-256 is `id`. */
+qof_submission *qof_submission_new(const qof_hash *id, qof_bytes tx);
+/* It must not be with the app, whose answer would come to freed memory. */
+void qof_submission_free(qof_submission *submission);
 
-/* Offers a new or busy one to the node, behind the app if there is a chain. */
-void qof_submission_offer(qof_submission *submission, qof_service *service);
-/* Moves an admitted one on, if the node has it durably or has let it go. */
-void qof_submission_poll(qof_submission *submission, const qof_service *service);
+/* Whether the node has yet to take it: it is new or busy. */
+bool qof_submission_needs_offer(const qof_submission *submission);
+/* Sets the stage from the node's or the chain's answer to an offer. The receipt's message may be NULL. */
+void qof_submission_record(qof_submission *submission, const qof_receipt *receipt);
+/* `cause` is a snake_case constant. The words are copied, and cut to what a Refusal may carry. */
 void qof_submission_refuse(qof_submission *submission, const char *cause, const char *words);
-/* Why it is busy or refused. */
+/* Why it is busy or refused. The text is untrusted, and valid until the submission changes. */
 const char *qof_submission_message(const qof_submission *submission);
 
 #endif

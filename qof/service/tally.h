@@ -29,9 +29,13 @@ typedef struct qof_tally {
     qof_deque uncertified, uncommitted; /* runs of log entries, and when each entered that stage */
 } qof_tally;
 
+/* Starts with empty histograms. With no chain, nothing enters the commit stage. */
 void qof_tally_init(qof_tally *tally, bool has_chain);
+/* Frees the queues, and not the tally itself. */
 void qof_tally_free(qof_tally *tally);
+/* Takes each event of the core, at the time at which it was reported. */
 void qof_tally_event(qof_tally *tally, const qof_event *event, qof_time now);
+/* The chain has committed the log before `position`. */
 void qof_tally_committed(qof_tally *tally, uint64_t position, qof_time now);
 /* Counts the newest set. Call it only between two runs of the core, when that set is whole. */
 void qof_tally_close_set(qof_tally *tally);

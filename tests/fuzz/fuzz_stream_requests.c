@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "qof/service/service.h"
 #include "qof/service/streams.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"
@@ -19,7 +20,8 @@ static int remove_file(const char *path, const struct stat *status, int type, st
 /* The member keeps its files open, so their folder can go at once. */
 static qof_service *start_member(void) {
     char folder[] = "/tmp/qofd-fuzz-XXXXXX";
-    QOF_ASSERT(sodium_init() >= 0 && mkdtemp(folder));
+    bool ready = sodium_init() >= 0 && mkdtemp(folder);
+    QOF_ASSERT(ready);
     static char paths[3][64];
     snprintf(paths[0], sizeof paths[0], "%s/log", folder);
     snprintf(paths[1], sizeof paths[1], "unix://%s/p2p", folder);
@@ -40,7 +42,8 @@ static qof_service *start_member(void) {
                                                                    .key = config.key,
                                                                    .stream = paths[2]},
                                              &error);
-    QOF_ASSERT(service && nftw(folder, remove_file, 4, FTW_DEPTH | FTW_PHYS) == 0);
+    int removed = nftw(folder, remove_file, 4, FTW_DEPTH | FTW_PHYS);
+    QOF_ASSERT(service && removed == 0);
     return service;
 }
 
@@ -49,15 +52,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (!service)
         service = start_member();
     int ends[2];
-    QOF_ASSERT(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
+    int paired = socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends);
+    QOF_ASSERT(paired == 0);
     qof_streams_serve(service->streams, ends[0]);
     send(ends[1], data, size, MSG_NOSIGNAL);
     for (int turn = 0; turn < TURNS; turn++)
         ev_run(service->config.loop, EVRUN_NOWAIT);
     close(ends[1]);
-    while (service->streams->room.seats)
+    while (service->stream_clients.count)
         ev_run(service->config.loop, EVRUN_ONCE);
-    QOF_ASSERT(service->streams->room.bytes == 0);
+    QOF_ASSERT(service->stream_clients.bytes == 0 && service->intake.watches.count == 0);
     return 0;
 }
 
@@ -69,10 +73,12 @@ static void put_frame(qof_buf *out, const Qof__Stream__Request *request) {
 void fuzz_seeds(fuzz_corpus *corpus) {
     sample_log *log = sample_new("fuzz", 1, 4);
     Qof__Stream__Hello hello = qof_stream_hello(&log->committee);
+    hello.echoes_outputs = true;
     ProtobufCBinaryData txs[] = {
         qof_to_pb(qof_bytes_of_text("a=1")), {0}, qof_to_pb(qof_bytes_of_text("b=2"))};
     Qof__Stream__Submit submit = QOF__STREAM__SUBMIT__INIT;
     submit.txs = txs;
+    submit.outputs = 1;
     submit.n_txs = QOF_COUNT(txs);
     Qof__Stream__Follow follow = QOF__STREAM__FOLLOW__INIT;
     follow.from = 1;

@@ -61,9 +61,11 @@ class Stretch:
 
 
 class Stream:
-    def __init__(self, node, *, greet=True):
+    def __init__(self, node, *, greet=True, source=None):
         self.fingerprint = bytes.fromhex(node.api.status()["fingerprint"])
-        self.socket = socket.create_connection((HOST, node.port(Port.STREAM)), TIMEOUT_SECONDS)
+        self.socket = socket.create_connection(
+            (HOST, node.port(Port.STREAM)), TIMEOUT_SECONDS, (source, 0) if source else None
+        )
         self._buffer, self._frames = bytearray(), []
         if greet:
             self.send(HELLO, {1: 1, 2: self.fingerprint})

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "qof/client/wire.h"
-#include "qof/node/follower.h"
+#include "qof/node/state_fetch.h"
 #include "tests/unit/verify/sample_log.h"
 
 #define MEMBERS 4
@@ -24,7 +24,7 @@ typedef struct actor {
 
 typedef struct scene {
     sample_log *log;
-    qof_node_config config;
+    qof_state_fetch_config config;
     actor actors[MEMBERS];
     qof_state_fetch *fetch;
     char *fetched;
@@ -83,7 +83,11 @@ static void on_fetched(void *context, qof_bytes state) {
 static int set_up(void **state) {
     scene *self = *state = QOF_NEW(scene);
     self->log = sample_new("fetch", MEMBERS, 4);
-    self->config = (qof_node_config){.loop = ev_loop_new(EVFLAG_AUTO), .committee = &self->log->committee};
+    self->config = (qof_state_fetch_config){.loop = ev_loop_new(EVFLAG_AUTO),
+                                            .committee = &self->log->committee,
+                                            .height = HEIGHT,
+                                            .done = on_fetched,
+                                            .context = self};
     for (unsigned i = 0; i < MEMBERS; i++) {
         unsigned port;
         actor *member = &self->actors[i];
@@ -94,7 +98,7 @@ static int set_up(void **state) {
             qof_listener_open(self->config.loop, address, on_accepted, member, &(qof_error){0});
         assert_non_null(member->listener);
     }
-    self->fetch = qof_state_fetch_open(&self->config, HEIGHT, on_fetched, self);
+    self->fetch = qof_state_fetch_open(&self->config);
     return 0;
 }
 

@@ -27,7 +27,7 @@ static const char *answer(story *self, uint64_t number, unsigned member, const c
     qof_bytes words = qof_bytes_of_text(refusal ? refusal : "");
     self->told.len = 0;
     qof_buf_printf(&self->told, "%s", "");
-    qof_unsettled_answer(&self->unsettled, number, member, refusal ? &words : NULL);
+    qof_unsettled_answer(&self->unsettled, number, member, refusal ? &words : NULL, 0);
     qof_unsettled_settle(&self->unsettled, &(qof_client_handlers){.context = self, .settled = note});
     return (const char *)self->told.data;
 }

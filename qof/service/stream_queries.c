@@ -1,7 +1,6 @@
-/* What a stream may ask: the log, one transaction, and the chain's state. */
-#include "qof/service/streams.h"
+#include "qof/service/stream_queries.h"
 
-/* Strangers can make the member sign no more often than this. */
+/* Clients can make the member sign no more often than this. */
 #define SIGNING_INTERVAL (50 * QOF_MS)
 
 void qof_session_follow(qof_session *session, const Qof__Stream__Follow *follow) {
