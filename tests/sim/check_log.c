@@ -166,15 +166,15 @@ static void add_output(sim_world *world, const sim_output *output) {
     sim_saw(world, SIM_OUTPUTS);
     world->coverage->sights[SIM_DROPS] += !output->logged;
     world->coverage->sights[SIM_RETRIES] += output->attempt > 0;
-    bool excused = sim_is_excused_as_stale(world, sim_entry_of(world, &output->tx->id));
-    if (!sim_entry_of(world, &output->tx->id)->delivered)
+    const sim_entry *entry = sim_entry_of(world, &output->tx->id);
+    if (output->logged && !sim_is_excused_as_stale(world, entry))
+        check_repeat(world, output->tx, index);
+    if (!entry->delivered)
         sim_note_first_output(world);
     sim_model_deliver(world, output);
     *(sim_output *)qof_deque_push(&history->outputs) = *output;
     if (!output->logged)
         return;
-    if (!excused)
-        check_repeat(world, output->tx, index);
     if (output->position != history->log.count)
         sim_fail(world, "order", "position %" PRIu64 " follows a log of %zu", output->position,
                  history->log.count);
