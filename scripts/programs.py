@@ -31,7 +31,7 @@ PACKAGES = (
     "prometheus",
 )
 # What `tests/run --all` installs: all that the simulator, the fuzzers and the `slow` tests may use.
-PACKAGES_FOR_ALL = (*PACKAGES, "clang", "dpkg-dev", "file", "libclang-rt-dev", "make", "systemd")
+PACKAGES_FOR_ALL = (*PACKAGES, "clang", "dpkg-dev", "file", "libclang-rt-dev", "make", "spin", "systemd")
 
 # Go is a stated prerequisite. A build that was configured with ccache runs it by name.
 FROM_THE_USER = ("go", "ccache")

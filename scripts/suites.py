@@ -70,6 +70,7 @@ def suites(everything: bool) -> dict[str, Suite]:
     if everything:
         full = {"PATH": programs.path(everything=True)}
         chosen["simulator"] = command("tests/sim/run", env=full)
+        chosen["models"] = command("tests/model/run", env=full)
         chosen["fuzzing"] = command("tests/fuzz/run", env=full)
         chosen["end-to-end tests, sanitized"] = command(*pytest, "-m", "sanitized", env=sanitized)
     chosen["end-to-end tests"] = command(*pytest, *([] if everything else ["-m", "not slow"]), env=plain)
