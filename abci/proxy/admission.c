@@ -154,6 +154,14 @@ static bool is_ordering(void *context) {
     return abci_is_ordering(context);
 }
 
+static void entry_rechecked(void *context, uint64_t position, qof_bytes tx, bool passed) {
+    abci_eviction_note(((abci_proxy *)context)->eviction, position, tx, passed);
+}
+
+static void log_rechecked(void *context) {
+    abci_eviction_end(((abci_proxy *)context)->eviction);
+}
+
 abci_pool_host abci_admission_host(abci_proxy *proxy) {
     return (abci_pool_host){
         .context = proxy,
@@ -162,6 +170,8 @@ abci_pool_host abci_admission_host(abci_proxy *proxy) {
         .check_tx = check_tx,
         .settle = settle,
         .refuse = send_refusal,
+        .entry_rechecked = entry_rechecked,
+        .log_rechecked = log_rechecked,
     };
 }
 

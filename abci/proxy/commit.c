@@ -175,6 +175,9 @@ void abci_close_block(abci_proxy *proxy) {
 
 static void on_committed(abci_proxy *proxy, void *context, const abci_message *response) {
     abci_close_block(proxy);
+    /* Only a Commit is sure to reset the app's check state, so no other path may lead to a statement. */
+    if (abci_is_ordering(proxy) && proxy->config.recheck)
+        abci_eviction_begin(proxy->eviction);
     abci_pass_back(proxy, context, response);
 }
 

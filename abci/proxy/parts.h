@@ -8,6 +8,7 @@
 
 #include <sys/queue.h>
 
+#include "abci/proxy/eviction.h"
 #include "abci/proxy/guard.h"
 #include "abci/proxy/pool.h"
 #include "abci/proxy/proxy.h"
@@ -49,8 +50,9 @@ struct abci_proxy {
     abci_server *server;
     abci_client *client;
     abci_guard *guard;
-    abci_store *store; /* these three only if the order is fair */
+    abci_store *store; /* these four only if the order is fair */
     abci_pool *pool;
+    abci_eviction *eviction;
     abci_recent recent;
 
     /* Info and the consensus calls take turns, whatever connection they come on. */
@@ -64,8 +66,8 @@ struct abci_proxy {
 
     uint64_t voted_height; /* of the last ProcessProposal; block sync and replay have none */
     qof_time last_commit;
-    const char *misfit; /* how the app last tried to shape a block */
-    uint64_t misfit_height;
+    const char *overruled; /* how the app last tried to shape a block */
+    uint64_t overruled_at;
 };
 
 /* ---- proxy.c */

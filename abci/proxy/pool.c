@@ -12,6 +12,7 @@
 #include <sys/queue.h>
 
 #include "abci/proxy/pacing.h"
+#include "abci/rules/backlog.h"
 #include "abci/rules/gas.h"
 #include "abci/wire/message.h"
 #include "qof/base/deque.h"
@@ -44,7 +45,8 @@ typedef struct entry {
     TAILQ_ENTRY(entry) link;
     struct entries *list;
     STAILQ_HEAD(, waiter) waiters;
-    qof_buf result; /* the app's last */
+    qof_buf result;     /* the app's last */
+    abci_charge charge; /* to the backlog, while it is passed */
     qof_time arrived;
     uint64_t asked_in;   /* the epoch in which the app last got it */
     uint64_t kept_until; /* the last epoch for which a refusal is kept */
@@ -80,6 +82,7 @@ struct abci_pool {
 
     qof_map by_id;
     size_t bytes;
+    abci_backlog backlog;
     struct entries fresh, deferred, checked;
     qof_deque abandoned; /* of qof_hash */
 
@@ -124,7 +127,10 @@ static size_t size_of(const entry *e) {
 }
 
 static void set_passed(abci_pool *pool, entry *e, bool passed) {
-    (void)pool;
+    if (!passed)
+        abci_backlog_release(&pool->backlog, &e->charge);
+    else if (!e->passed)
+        e->charge = abci_backlog_charge(&pool->backlog, pool->config.rules, tx_of(e));
     e->passed = passed;
 }
 
@@ -327,6 +333,9 @@ static entry *next_fresh(abci_pool *pool) {
     const abci_pool_host *host = &pool->config.host;
     for (entry *e; (e = TAILQ_FIRST(&pool->fresh));) {
         abci_code code = e->owed ? host->screen(host->context, &e->id, tx_of(e)) : ABCI_CODE_OK;
+        /* This is the last moment to refuse a client: once the app has passed it, its sequence is used. */
+        if (!e->owed && !e->seen && !abci_backlog_admits(&pool->backlog, pool->config.rules, tx_of(e)))
+            code = ABCI_CODE_BACKLOG;
         if (code != ABCI_CODE_OK)
             drop(pool, e, code);
         else if (STAILQ_EMPTY(&e->waiters) && must_wait_for_commit(pool, tx_of(e)))
@@ -376,6 +385,13 @@ static bool may_ask(abci_pool *pool) {
            pool->bytes_in_flight < MAX_BYTES_IN_FLIGHT;
 }
 
+/* Whether the app has answered for all that it will be asked of the log. */
+static bool is_log_rechecked(const abci_pool *pool) {
+    const question *oldest = pool->in_flight.count ? qof_deque_at(&pool->in_flight, 0) : NULL;
+    return pool->log.next == pool->log.end && pool->log.page.count == 0 &&
+           (!oldest || oldest->position == NO_POSITION);
+}
+
 static void on_work(struct ev_loop *loop, ev_check *watcher, int events) {
     (void)loop, (void)events;
     abci_pool *pool = watcher->data;
@@ -384,6 +400,8 @@ static void on_work(struct ev_loop *loop, ev_check *watcher, int events) {
     drop_abandoned(pool);
     while (may_ask(pool) && ask_next(pool))
         continue;
+    if (is_log_rechecked(pool))
+        pool->config.host.log_rechecked(pool->config.host.context);
     void (*idle)(void *) = pool->idle;
     if (idle && pool->in_flight.count == 0) {
         pool->idle = NULL;
@@ -424,6 +442,8 @@ void abci_pool_answer(abci_pool *pool, qof_bytes result) {
     e->result.len = 0;
     qof_buf_put(&e->result, result);
     set_passed(pool, e, abci_get_number(result, ABCI_RESULT_CODE) == 0);
+    if (asked.position != NO_POSITION)
+        pool->config.host.entry_rechecked(pool->config.host.context, asked.position, tx_of(e), e->passed);
 
     /* A refusal at a recheck is kept for CometBFT's own recheck, which follows the next Commit. */
     e->kept_until = pool->epoch + 1;
@@ -451,12 +471,6 @@ bool abci_pool_take_result(abci_pool *pool, const qof_hash *id, qof_bytes *resul
     e->kept_until = pool->epoch;
     *result = qof_buf_bytes(&e->result);
     return true;
-}
-
-bool abci_pool_is_log_rechecked(const abci_pool *pool) {
-    const question *oldest = pool->in_flight.count ? qof_deque_at(&pool->in_flight, 0) : NULL;
-    return pool->log.next == pool->log.end && pool->log.page.count == 0 &&
-           (!oldest || oldest->position == NO_POSITION);
 }
 
 /* ---- New transactions */
@@ -603,6 +617,7 @@ abci_pool *abci_pool_open(const abci_pool_config *config) {
     qof_map_key key;
     randombytes_buf(&key, sizeof key);
     qof_map_init(&pool->by_id, &key);
+    abci_backlog_init(&pool->backlog, &key);
     TAILQ_INIT(&pool->fresh);
     TAILQ_INIT(&pool->deferred);
     TAILQ_INIT(&pool->checked);
@@ -632,6 +647,7 @@ void abci_pool_close(abci_pool *pool) {
     ev_timer_stop(pool->config.loop, &pool->catch_up);
     ev_clear_pending(pool->config.loop, &pool->work);
     qof_map_free(&pool->by_id);
+    abci_backlog_free(&pool->backlog);
     qof_deque_free(&pool->abandoned);
     qof_deque_free(&pool->log.page);
     qof_deque_free(&pool->in_flight);

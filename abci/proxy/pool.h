@@ -15,6 +15,7 @@
 #include <ev.h>
 
 #include "abci/rules/codes.h"
+#include "abci/rules/rules.h"
 #include "qof/node/chain.h"
 #include "qof/os/logger.h"
 
@@ -48,15 +49,19 @@ typedef struct abci_pool_host {
     void (*settle)(void *context, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
                    qof_bytes result);
     void (*refuse)(const abci_asker *asker, abci_code code);
+    /* The app's verdict on an entry in step 1, and then, any number of times, that step 1 is over. */
+    void (*entry_rechecked)(void *context, uint64_t position, qof_bytes tx, bool passed);
+    void (*log_rechecked)(void *context);
 } abci_pool_host;
 
-/* The loop and the logger are borrowed until abci_pool_close. */
+/* The loop, the logger and the rules are borrowed until abci_pool_close. */
 typedef struct abci_pool_config {
     struct ev_loop *loop;
     qof_logger *logger;
     uint32_t window; /* the committee's */
     bool recheck;    /* false leaves out steps 1 and 2 */
     abci_pool_host host;
+    const abci_rules *rules; /* for the limit on the backlog's gas */
 } abci_pool_config;
 
 /* How far the app's verdicts can be believed. */
@@ -99,8 +104,6 @@ void abci_pool_answer(abci_pool *pool, qof_bytes result);
 bool abci_pool_take_result(abci_pool *pool, const qof_hash *id, qof_bytes *result);
 /* When the transaction that is first in the order of rechecks arrived, or 0 if there is none. */
 qof_time abci_pool_oldest(const abci_pool *pool);
-/* Whether step 1 is over: the app has answered for all that it will be asked of the log. */
-bool abci_pool_is_log_rechecked(const abci_pool *pool);
 
 /* A block that the app has committed. */
 typedef struct abci_pool_block {

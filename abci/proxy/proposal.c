@@ -4,8 +4,6 @@
 
 #include <inttypes.h>
 
-#include "abci/rules/propose.h"
-
 void abci_ask_with(abci_proxy *proxy, const abci_message *request, uint32_t number, const abci_block *block,
                    abci_response_fn *done) {
     qof_buf body = {0};
@@ -20,9 +18,9 @@ static uint64_t next_height(const abci_proxy *proxy) {
     return proxy->rules.state.height + 1;
 }
 
-static void report_misfit(abci_proxy *proxy, const char *what) {
-    proxy->misfit = what;
-    proxy->misfit_height = next_height(proxy);
+static void report_overruled(abci_proxy *proxy, const char *what) {
+    proxy->overruled = what;
+    proxy->overruled_at = next_height(proxy);
     qof_diag(proxy->config.logger, QOF_DIAG_ERROR, "height %" PRIu64 ": %s", next_height(proxy), what);
 }
 
@@ -43,14 +41,34 @@ static bool only_omits(qof_bytes ours, qof_bytes theirs) {
 static void on_prepared(abci_proxy *proxy, void *context, const abci_message *response) {
     (void)context;
     if (!only_omits(qof_buf_bytes(&proxy->waiting), response->body))
-        report_misfit(proxy, "the app's PrepareProposal added or moved transactions, and was overruled: turn "
-                             "off its own mempool (mempool.max-txs = -1) and whatever injects transactions");
+        report_overruled(proxy,
+                         "the app's PrepareProposal added or moved transactions, and was overruled: turn "
+                         "off its own mempool (mempool.max-txs = -1) and whatever injects transactions");
     abci_answer_waiting(proxy);
 }
 
-static bool read_log(void *node, uint64_t from, size_t max_count, size_t max_bytes, qof_stretch *stretch,
-                     qof_error *error) {
-    return qof_node_read(node, from, max_count, max_bytes, stretch, error);
+static size_t offered_bytes(qof_bytes request) {
+    int64_t offered = (int64_t)abci_get_number(request, ABCI_PREPARE_MAX_TX_BYTES);
+    return (size_t)QOF_MAX(offered, 0);
+}
+
+/* proxy->waiting holds the request until the block is chosen, and from then on the answer. */
+static void propose(void *context) {
+    abci_proxy *proxy = context;
+    qof_buf body = proxy->waiting;
+    abci_message request = {.method = ABCI_PREPARE_PROPOSAL, .body = qof_buf_bytes(&body)};
+    abci_block block;
+    qof_error error;
+    if (!abci_eviction_propose(proxy->eviction, offered_bytes(request.body), &block, &error))
+        qof_diag(proxy->config.logger, QOF_DIAG_WARN, "height %" PRIu64 ": proposing an empty block: %s",
+                 next_height(proxy), error.message);
+    if (!abci_eviction_wait(proxy->eviction, &block, propose, proxy)) {
+        proxy->waiting = (qof_buf){0};
+        abci_block_put_for_cometbft(&proxy->waiting, ABCI_PREPARED_TXS, proxy->config.committee, &block);
+        abci_ask_with(proxy, &request, ABCI_PREPARE_TXS, &block, on_prepared);
+        qof_buf_free(&body);
+    }
+    abci_block_free(&block);
 }
 
 void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
@@ -58,18 +76,12 @@ void abci_on_prepare_proposal(abci_proxy *proxy, const abci_message *request) {
         abci_client_forward(proxy->client, request, abci_pass_back);
         return;
     }
-    int64_t offered = (int64_t)abci_get_number(request->body, ABCI_PREPARE_MAX_TX_BYTES);
-    size_t max_tx_bytes = (size_t)QOF_MAX(offered, 0);
+    QOF_ASSERT(proxy->waiting.len == 0);
     if (proxy->config.committee->start_height > 1)
-        abci_note_offer(&proxy->rules, max_tx_bytes);
-    abci_block block;
-    qof_error error;
-    if (!abci_propose(&proxy->rules, &(abci_log){proxy->node, read_log}, NULL, max_tx_bytes, &block, &error))
-        qof_diag(proxy->config.logger, QOF_DIAG_WARN, "height %" PRIu64 ": proposing an empty block: %s",
-                 next_height(proxy), error.message);
-    abci_block_put_for_cometbft(&proxy->waiting, ABCI_PREPARED_TXS, proxy->config.committee, &block);
-    abci_ask_with(proxy, request, ABCI_PREPARE_TXS, &block, on_prepared);
-    abci_block_free(&block);
+        abci_note_offer(&proxy->rules, offered_bytes(request->body));
+    /* What CometBFT reaped from its mempool has no part in the block. */
+    abci_put_others(&proxy->waiting, request->body, ABCI_PREPARE_TXS);
+    propose(proxy);
 }
 
 /* ---- ProcessProposal */
@@ -84,9 +96,9 @@ static void on_processed(abci_proxy *proxy, void *context, const abci_message *r
         abci_pass_back(proxy, context, response);
         return;
     }
-    report_misfit(proxy,
-                  "the app's ProcessProposal rejected a fair block, and was overruled: turn off its own "
-                  "mempool (mempool.max-txs = -1) and whatever injects transactions");
+    report_overruled(proxy,
+                     "the app's ProcessProposal rejected a fair block, and was overruled: turn off its own "
+                     "mempool (mempool.max-txs = -1) and whatever injects transactions");
     vote(proxy, ABCI__VERDICT__STATUS__ACCEPT);
 }
 

@@ -6,7 +6,7 @@
 /* The chain counts as stalled when certified entries have waited this long for a block. */
 #define STALL_TIME (60 * QOF_SECOND)
 /* An app that tried to shape a block keeps the node unhealthy for this many more. */
-#define MISFIT_HEIGHTS 100
+#define OVERRULED_HEIGHTS 100
 
 void abci_stop(abci_proxy *proxy, const qof_error *cause) {
     if (proxy->stopped)
@@ -26,6 +26,12 @@ static void on_abandoned(void *context, const qof_hash *id) {
     abci_proxy *proxy = context;
     if (proxy->pool)
         abci_pool_abandon(proxy->pool, id);
+}
+
+static void on_statement(void *context, unsigned member, const qof_statement *statement) {
+    abci_proxy *proxy = context;
+    if (proxy->eviction)
+        abci_eviction_receive(proxy->eviction, member, statement);
 }
 
 static bool put_state_at(void *context, uint64_t height, qof_buf *out) {
@@ -61,8 +67,8 @@ static const char *trouble_of(const abci_proxy *proxy) {
         return "CometBFT has yet to shake hands with the app";
     if (proxy->knowledge == ABCI_STATE_ASKED)
         return "waiting for f + 1 members to tell the log's position at the app's height";
-    if (proxy->misfit && proxy->rules.state.height < proxy->misfit_height + MISFIT_HEIGHTS)
-        return proxy->misfit;
+    if (proxy->overruled && proxy->rules.state.height < proxy->overruled_at + OVERRULED_HEIGHTS)
+        return proxy->overruled;
     return is_stalled(proxy) ? "ordered transactions wait, but CometBFT has committed no block for a minute"
                              : NULL;
 }
@@ -100,8 +106,10 @@ static bool make_folder(const char *path, qof_error *error) {
 static bool open_ordering(abci_proxy *proxy, const char *folder, qof_error *error) {
     const abci_proxy_config *config = &proxy->config;
     abci_recent_init(&proxy->recent, config->committee->window);
-    proxy->pool = abci_pool_open(&(abci_pool_config){config->loop, config->logger, config->committee->window,
-                                                     config->recheck, abci_admission_host(proxy)});
+    proxy->pool =
+        abci_pool_open(&(abci_pool_config){config->loop, config->logger, config->committee->window,
+                                           config->recheck, abci_admission_host(proxy), &proxy->rules});
+    proxy->eviction = abci_eviction_open(config->loop, config->logger, &proxy->rules);
     abci_store_config store = {config->loop, folder, config->committee, ABCI_KEPT_HEIGHTS, on_written, proxy};
     return (proxy->store = abci_store_open(&store, error)) != NULL;
 }
@@ -118,7 +126,7 @@ abci_proxy *abci_proxy_open(const abci_proxy_config *config, qof_error *error) {
     abci_proxy *proxy = QOF_NEW(abci_proxy);
     *proxy = (abci_proxy){
         .config = *config,
-        .chain = {proxy, abci_judge, abci_admit, on_abandoned, put_state_at, get_status, NULL},
+        .chain = {proxy, abci_judge, abci_admit, on_abandoned, put_state_at, get_status, on_statement},
         .rules = {.committee = config->committee, .release = abci_default_release()},
         .open.outcomes = QOF_DEQUE_OF(abci_outcome),
     };
@@ -136,8 +144,10 @@ void abci_proxy_start(abci_proxy *proxy, qof_node *node) {
     proxy->node = node;
     proxy->started = true;
     abci_client_start(proxy->client);
-    if (proxy->pool)
+    if (proxy->pool) {
         abci_pool_start(proxy->pool, node);
+        abci_eviction_start(proxy->eviction, node);
+    }
     /* A built-in app needs no InitChain to judge a transaction. */
     if (proxy->pool && abci_client_is_built_in(proxy->client))
         abci_pool_set_app_state(proxy->pool, ABCI_APP_RELIABLE);
@@ -148,6 +158,7 @@ void abci_proxy_close(abci_proxy *proxy) {
     if (!proxy)
         return;
     abci_pool_close(proxy->pool);
+    abci_eviction_close(proxy->eviction);
     abci_server_close(proxy->server);
     abci_client_close(proxy->client);
     abci_store_close(proxy->store);

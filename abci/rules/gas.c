@@ -5,7 +5,9 @@
 enum {
     TX_AUTH_INFO = 2,
     TX_SIGNATURES = 3,
+    AUTH_INFO_SIGNERS = 1,
     AUTH_INFO_FEE = 2,
+    SIGNER_PUBLIC_KEY = 1,
     FEE_GAS_LIMIT = 2,
 };
 
@@ -40,4 +42,11 @@ uint64_t abci_gas_bound(qof_bytes tx, uint64_t max_gas) {
     uint64_t declared = declared_gas(tx);
     /* One that declares more than a block has fails in any block, before it runs. */
     return declared > max_gas ? ABCI_LEAST_GAS : QOF_MAX(declared, ABCI_LEAST_GAS);
+}
+
+qof_bytes abci_first_signer_key(qof_bytes tx) {
+    qof_reader auth_info = {.rest = abci_get_bytes(tx, TX_AUTH_INFO)};
+    qof_bytes signer;
+    return abci_next_bytes(&auth_info, AUTH_INFO_SIGNERS, &signer) ? abci_get_bytes(signer, SIGNER_PUBLIC_KEY)
+                                                                   : (qof_bytes){0};
 }

@@ -1,4 +1,4 @@
-/* Block gas, as far as it can be read from a Cosmos SDK transaction's bytes. */
+/* The gas that a Cosmos SDK transaction declares, and who declares it, read from its untrusted bytes. */
 #ifndef ABCI_RULES_GAS_H
 #define ABCI_RULES_GAS_H
 
@@ -9,5 +9,9 @@
 
 /* The most that a transaction can take of a block's `max_gas`. Zero if it is not in the SDK's format. */
 uint64_t abci_gas_bound(qof_bytes tx, uint64_t max_gas);
+
+/* The encoded public key of an SDK transaction's first signer, borrowed from it. Empty if it gives none,
+ * which the SDK allows for an account that has signed before. */
+qof_bytes abci_first_signer_key(qof_bytes tx);
 
 #endif

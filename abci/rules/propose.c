@@ -4,6 +4,10 @@
 
 #include "qof/proof/envelope.h"
 
+/* Where gas may end a block long before its bytes do, the log is read this far first, then four times as far
+ * while all of it has gas. That keeps the work for a proposal in proportion to the block, not the backlog. */
+#define FIRST_READ_ENTRIES ((size_t)256)
+
 /* An entry goes by id for its size only if it does not fit this block, and is not sure to fit a later one. */
 static void skip_oversized(const abci_rules *rules, size_t max_tx_bytes, qof_stretch *stretch) {
     size_t envelope = qof_envelope_max_cost(rules->committee);
@@ -30,15 +34,21 @@ static size_t evict(const qof_statements *quorum, qof_stretch *stretch) {
 /* Finds the longest stretch that fits, among the first `read_bytes` of the log. On failure it is empty. */
 static bool fit(const abci_rules *rules, const abci_log *log, const qof_statements *quorum, size_t read_bytes,
                 size_t max_tx_bytes, qof_stretch *stretch, qof_error *error) {
+    size_t count = abci_block_gas(rules) ? FIRST_READ_ENTRIES : ABCI_MAX_BLOCK_ENTRIES;
     /* A shorter stretch may have a nearer certificate, so each one is read afresh. */
-    for (size_t count = ABCI_MAX_BLOCK_ENTRIES; count > 0; qof_stretch_free(stretch)) {
+    for (bool growing = true; count > 0; qof_stretch_free(stretch)) {
         if (!log->read(log->context, rules->state.position, count, read_bytes, stretch, error))
             return false;
         skip_oversized(rules, max_tx_bytes, stretch);
         if (quorum)
             evict(quorum, stretch);
-        count = abci_gas_prefix(rules, stretch);
-        if (count == stretch->count)
+        size_t with_gas = abci_gas_prefix(rules, stretch);
+        growing = growing && with_gas == count && count < ABCI_MAX_BLOCK_ENTRIES;
+        if (growing)
+            count = QOF_MIN(4 * count, ABCI_MAX_BLOCK_ENTRIES);
+        else if (with_gas < stretch->count)
+            count = with_gas;
+        else
             count = qof_block_fit(rules->committee, stretch, max_tx_bytes);
         if (count == stretch->count)
             return true;

@@ -13,7 +13,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 EMPTY_LOG_HASH = bytes(32)
+MAX_BITMAP_BYTES = 1024
 ENVELOPE_PREFIX = bytes.fromhex("120212001A")
 FINGERPRINTED_NUMBERS = ("f", "kappa", "window", "certify_every", "max_tx_bytes", "start_height")
 
@@ -124,6 +125,7 @@ class Committee:
     certify_every: int
     max_tx_bytes: int
     start_height: int
+    version: int
 
 
 def read_committee(file: Any) -> Committee:
@@ -137,9 +139,8 @@ def read_committee(file: Any) -> Committee:
     fingerprint = sha256(
         b"qof committee %d" % version, bytes([len(chain_id)]), chain_id, *map(u64, numbers), *keys
     )
-    return Committee(
-        fingerprint, keys, file["f"], file["certify_every"], file["max_tx_bytes"], file["start_height"]
-    )
+    f, certify_every, max_tx_bytes = file["f"], file["certify_every"], file["max_tx_bytes"]
+    return Committee(fingerprint, keys, f, certify_every, max_tx_bytes, file["start_height"], version)
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,16 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Statement:
+    member: int
+    signature: bytes
+    bitmap: bytes
+
+    def names(self, index: int) -> bool:
+        return bool(int.from_bytes(self.bitmap, "little") >> index & 1)
+
+
+@dataclass(frozen=True)
 class Stretch:
     """A stretch and its proof, decoded and not yet verified."""
 
@@ -163,6 +174,7 @@ class Stretch:
     entries: list[Entry]
     tail: list[Entry]
     signatures: list[tuple[int, bytes]]
+    statements: tuple[Statement, ...] = ()
 
 
 def next_hash(before: bytes, entry: Entry) -> bytes:
@@ -171,6 +183,13 @@ def next_hash(before: bytes, entry: Entry) -> bytes:
 
 def subject(position: int, log_hash: bytes) -> bytes:
     return sha256(u64(position), log_hash)
+
+
+def check_signature(committee: Committee, member: int, signature: bytes, message: bytes, what: str) -> None:
+    try:
+        Ed25519PublicKey.from_public_bytes(committee.keys[member]).verify(signature, message)
+    except InvalidSignature as error:
+        raise FaultError(f"member {member} did not sign {what}") from error
 
 
 def check_certificate(
@@ -185,10 +204,21 @@ def check_certificate(
     for member, signature in signed:
         require(previous < member < len(committee.keys), f"signer {member} is out of order, or not a member")
         previous = member
-        try:
-            Ed25519PublicKey.from_public_bytes(committee.keys[member]).verify(signature, message)
-        except InvalidSignature as error:
-            raise FaultError(f"member {member} did not sign this log up to position {position}") from error
+        check_signature(committee, member, signature, message, f"this log up to position {position}")
+
+
+def check_eviction(committee: Committee, stretch: Stretch, height: int) -> None:
+    """`height` is that of the block which holds the stretch."""
+    if not stretch.statements:
+        return
+    named = [e for i, e in enumerate(stretch.entries) if all(each.names(i) for each in stretch.statements)]
+    require(bool(named), "the statements evict nothing")
+    require(all(entry.tx is None for entry in named), "an entry that the statements name is not given by id")
+    for each in stretch.statements:
+        message = committee.fingerprint + b"\x0a" + sha256(u64(height - 1), u64(stretch.start), each.bitmap)
+        check_signature(
+            committee, each.member, each.signature, message, f"a statement after block {height - 1}"
+        )
 
 
 def verify_stretch(committee: Committee, stretch: Stretch) -> bytes:
@@ -306,6 +336,20 @@ def _decode_outline(committee: Committee, outline: Reader, txs: list[bytes], *, 
     return Stretch(start, start_hash, entries, tail_entries, signatures)
 
 
+def _decode_statements(committee: Committee, reader: Reader) -> tuple[Statement, ...]:
+    statements = []
+    member, bitmap = -1, b""
+    for _ in range(len(committee.keys) - committee.f):
+        previous, [member], signature, written = member, reader.take(1), reader.take(64), reader.sized()
+        require(previous < member < len(committee.keys), f"signer {member} is out of order, or not a member")
+        require(written != bitmap, "the first bitmap is left out, or a repeated one is not")
+        bitmap = written or bitmap
+        require(len(bitmap) <= MAX_BITMAP_BYTES and bitmap[-1] != 0, "a bitmap is too long, or ends in zero")
+        statements.append(Statement(member, signature, bitmap))
+    require(reader.at_end(), "bytes follow the statements")
+    return tuple(statements)
+
+
 def decode_block(committee: Committee, txs: list[bytes]) -> Stretch | None:
     if not txs:
         return None
@@ -314,7 +358,11 @@ def decode_block(committee: Committee, txs: list[bytes]) -> Stretch | None:
     payload = Reader(envelope.sized())
     require(envelope.at_end(), "bytes follow the envelope's payload")
     payload.expect(b"qof", "the block does not begin with an envelope")
-    return _decode_outline(committee, payload, txs[1:], allow_by_id=True)
+    statements: tuple[Statement, ...] = ()
+    if committee.version >= 2 and payload.data.startswith(b"\x02", payload.offset):
+        payload.take(1)
+        statements = _decode_statements(committee, Reader(payload.sized()))
+    return replace(_decode_outline(committee, payload, txs[1:], allow_by_id=True), statements=statements)
 
 
 def decode_packed(committee: Committee, data: bytes) -> Stretch:
@@ -374,7 +422,10 @@ class Log:
         if self.height <= self.committee.start_height and self.end is None:
             self.end = 0
         if self.height >= self.committee.start_height:
-            self.add(decode_block(self.committee, txs))
+            stretch = decode_block(self.committee, txs)
+            if stretch:
+                check_eviction(self.committee, stretch, self.height)
+            self.add(stretch)
 
 
 def main() -> int:

@@ -40,6 +40,22 @@ void chain_fill(chain *c, size_t count, size_t size) {
     free(tx);
 }
 
+void chain_append_sdk_tx(chain *c, const char *sender, uint64_t gas) {
+    qof_buf signer = {0}, fee = {0}, auth_info = {0}, tx = {0};
+    abci_put_bytes(&signer, 1, qof_bytes_of_text(sender));
+    abci_put_number(&signer, 3, c->count);
+    abci_put_number(&fee, 2, gas);
+    abci_put_bytes(&auth_info, 1, qof_buf_bytes(&signer));
+    abci_put_bytes(&auth_info, 2, qof_buf_bytes(&fee));
+    abci_put_bytes(&tx, 1, QOF_BYTES_OF(c->count));
+    abci_put_bytes(&tx, 2, qof_buf_bytes(&auth_info));
+    chain_append(c, qof_buf_bytes(&tx));
+    qof_buf_free(&signer);
+    qof_buf_free(&fee);
+    qof_buf_free(&auth_info);
+    qof_buf_free(&tx);
+}
+
 void chain_set_params(chain *c, int64_t max_bytes, int64_t max_gas) {
     Abci__BlockParams block = ABCI__BLOCK_PARAMS__INIT;
     block.max_bytes = max_bytes;

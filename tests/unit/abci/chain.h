@@ -34,6 +34,8 @@ void chain_free(chain *c);
 void chain_append(chain *c, qof_bytes tx);
 /* Appends `count` different transactions of this size. */
 void chain_fill(chain *c, size_t count, size_t size);
+/* Appends a transaction in the SDK's format, whose first signer has `sender` as its key. */
+void chain_append_sdk_tx(chain *c, const char *sender, uint64_t gas);
 void chain_set_params(chain *c, int64_t max_bytes, int64_t max_gas);
 
 /* As qof_node_read: there is a certificate at each multiple of certify_every, and at the end. */

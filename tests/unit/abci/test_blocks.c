@@ -4,7 +4,7 @@
 #include "abci/rules/gas.h"
 #include "abci/rules/results.h"
 
-#define ROOMY 1000000
+#define LARGE 1000000
 
 static int set_up(void **state) {
     *state = chain_new("test", 16);
@@ -35,7 +35,7 @@ static size_t commit(chain *c, txs *block) {
 static void assert_rejected(chain *c, txs *block, const char *cause) {
     abci_block read = {0};
     qof_error error;
-    txs *honest = txs_proposed(c, ROOMY);
+    txs *honest = txs_proposed(c, LARGE);
     txs_read(&read, c, honest);
     txs_read(&read, c, block);
     assert_false(abci_block_acceptable(&read, &c->rules, &error));
@@ -59,10 +59,10 @@ static txs *block_and_free(const chain *c, qof_stretch *stretch) {
 
 static void an_empty_block_is_always_acceptable(void **state) {
     chain *c = *state;
-    assert_int_equal(commit(c, txs_proposed(c, ROOMY)), 0);
+    assert_int_equal(commit(c, txs_proposed(c, LARGE)), 0);
     chain_fill(c, 5, 10);
     assert_int_equal(commit(c, QOF_NEW(txs)), 0);
-    assert_int_equal(commit(c, txs_proposed(c, ROOMY)), 5);
+    assert_int_equal(commit(c, txs_proposed(c, LARGE)), 5);
 }
 
 static void a_block_may_end_at_any_transaction(void **state) {
@@ -78,8 +78,8 @@ static void no_transaction_can_be_added_dropped_swapped_or_altered(void **state)
     chain *c = *state;
     chain_fill(c, 6, 10);
     for (size_t at = 1; at <= 6; at++) {
-        txs *added = txs_proposed(c, ROOMY), *dropped = txs_proposed(c, ROOMY);
-        txs *swapped = txs_proposed(c, ROOMY), *altered = txs_proposed(c, ROOMY);
+        txs *added = txs_proposed(c, LARGE), *dropped = txs_proposed(c, LARGE);
+        txs *swapped = txs_proposed(c, LARGE), *altered = txs_proposed(c, LARGE);
         txs_insert(added, at + 1, qof_bytes_of_text("mine"));
         txs_remove(dropped, at);
         qof_buf moved = swapped->at[at];
@@ -96,7 +96,7 @@ static void no_transaction_can_be_added_dropped_swapped_or_altered(void **state)
 static void the_envelope_must_come_first_and_once(void **state) {
     chain *c = *state;
     chain_fill(c, 3, 10);
-    txs *missing = txs_proposed(c, ROOMY), *late = txs_proposed(c, ROOMY), *twice = txs_proposed(c, ROOMY);
+    txs *missing = txs_proposed(c, LARGE), *late = txs_proposed(c, LARGE), *twice = txs_proposed(c, LARGE);
     txs_remove(missing, 0);
     txs_insert(late, 2, qof_buf_bytes(&late->at[0]));
     txs_remove(late, 0);
@@ -125,10 +125,10 @@ static void no_bit_of_the_envelope_can_change(void **state) {
 static void a_stretch_cannot_be_replayed_or_skipped(void **state) {
     chain *c = *state;
     chain_fill(c, 4, 10);
-    txs *first = txs_proposed(c, ROOMY);
+    txs *first = txs_proposed(c, LARGE);
     abci_block read = {0};
     txs_read(&read, c, first);
-    commit(c, txs_proposed(c, ROOMY));
+    commit(c, txs_proposed(c, LARGE));
     txs_read(&read, c, first);
     assert_true(read.unfair);
     abci_block_free(&read);
@@ -150,7 +150,7 @@ static void a_certificate_needs_enough_of_this_committee(void **state) {
 
     chain *other = chain_new("another chain", 16);
     chain_fill(other, 4, 10);
-    assert_rejected(c, txs_proposed(other, ROOMY), "signature");
+    assert_rejected(c, txs_proposed(other, LARGE), "signature");
     chain_free(other);
 
     qof_key_from_seed(&c->keys[3], (uint8_t[32]){99});
@@ -181,7 +181,7 @@ static void blocks_keep_to_max_tx_bytes_and_the_rest_follows(void **state) {
 static void the_last_byte_is_used(void **state) {
     chain *c = *state;
     chain_fill(c, 10, 300);
-    txs *all = txs_proposed(c, ROOMY);
+    txs *all = txs_proposed(c, LARGE);
     size_t exact = txs_cost(all);
     txs_free(all);
     assert_int_equal(commit(c, txs_proposed(c, exact - 1)), 9);
@@ -190,7 +190,7 @@ static void the_last_byte_is_used(void **state) {
 }
 
 /* CometBFT 0.38 leaves this much of max_bytes to the transactions of four validators. */
-static size_t room_of(size_t max_bytes) {
+static size_t capacity_of(size_t max_bytes) {
     return max_bytes - 11 - 626 - 94 - MEMBERS * (109 + 2);
 }
 
@@ -201,7 +201,7 @@ static void an_entry_that_no_block_can_hold_goes_by_id(void **state) {
     chain_fill(c, 1, 10);
     chain_set_params(c, 10000, -1);
     for (size_t ran = 0; c->rules.state.position < c->count;) {
-        txs *block = txs_proposed(c, room_of(10000));
+        txs *block = txs_proposed(c, capacity_of(10000));
         ran += block->count - 1;
         assert_in_range(ran, 1, 2);
         assert_int_not_equal(commit(c, block), 0);
@@ -215,9 +215,9 @@ static void an_entry_that_fits_cannot_go_by_id(void **state) {
     qof_stretch stretch = next_stretch(c, 2);
     stretch.entries[0].tx = NULL;
     assert_rejected(c, block_and_free(c, &stretch), "position 0 goes by id");
-    /* Evidence may take the room of one block. The entry waits for the next. */
+    /* Evidence may shrink one block. The entry waits for the next. */
     assert_int_equal(commit(c, txs_proposed(c, 3000)), 0);
-    assert_int_equal(commit(c, txs_proposed(c, room_of(10000))), 1);
+    assert_int_equal(commit(c, txs_proposed(c, capacity_of(10000))), 1);
 }
 
 static void no_size_falls_between_fitting_and_going_by_id(void **state) {
@@ -226,36 +226,78 @@ static void no_size_falls_between_fitting_and_going_by_id(void **state) {
         chain *c = chain_new("test", 16);
         chain_set_params(c, 4000, -1);
         chain_fill(c, 16, size);
-        txs *block = txs_proposed(c, room_of(4000));
+        txs *block = txs_proposed(c, capacity_of(4000));
         assert_int_equal(block->count > 1, abci_fits_a_block(&c->rules, size));
         assert_int_not_equal(commit(c, block), 0);
         chain_free(c);
     }
 }
 
-static void append_sdk_tx(chain *c, uint64_t gas) {
-    qof_buf fee = {0}, auth_info = {0}, tx = {0};
-    abci_put_number(&fee, 2, gas);
-    abci_put_bytes(&auth_info, 2, qof_buf_bytes(&fee));
-    abci_put_bytes(&tx, 1, QOF_BYTES_OF(c->count));
-    abci_put_bytes(&tx, 2, qof_buf_bytes(&auth_info));
-    chain_append(c, qof_buf_bytes(&tx));
-    qof_buf_free(&fee);
-    qof_buf_free(&auth_info);
-    qof_buf_free(&tx);
-}
-
 static void a_block_ends_before_max_gas(void **state) {
     chain *c = *state;
     const uint64_t gas[] = {40000, 60000, 1, 100000, UINT64_MAX, 50000, 50000};
     for (size_t i = 0; i < QOF_COUNT(gas); i++)
-        append_sdk_tx(c, gas[i]);
+        chain_append_sdk_tx(c, "sender", gas[i]);
     chain_set_params(c, -1, 100000);
     qof_stretch overfilled = next_stretch(c, 3);
     assert_rejected(c, block_and_free(c, &overfilled), "max_gas has no room for the entry at position 2");
     const size_t counts[] = {2, 1, 1, 2, 1};
     for (size_t i = 0; i < QOF_COUNT(counts); i++)
-        assert_int_equal(commit(c, txs_proposed(c, ROOMY)), counts[i]);
+        assert_int_equal(commit(c, txs_proposed(c, LARGE)), counts[i]);
+}
+
+static void a_block_with_gas_for_many_small_entries_takes_them_all(void **state) {
+    chain *c = *state;
+    for (size_t i = 0; i < 1000; i++)
+        chain_append_sdk_tx(c, "sender", 2000);
+    chain_set_params(c, -1, 700 * 2000);
+    assert_int_equal(commit(c, txs_proposed(c, LARGE)), 700);
+    assert_int_equal(commit(c, txs_proposed(c, LARGE)), 300);
+}
+
+static void a_block_has_a_limit_in_entries(void **state) {
+    chain *c = *state;
+    qof_stretch stretch = {.count = ABCI_MAX_BLOCK_ENTRIES + 1};
+    stretch.entries = qof_alloc(stretch.count, sizeof(qof_entry));
+    qof_bytes tx = qof_bytes_of_text("x");
+    qof_entry entry = {qof_sha256(tx), .size = 1, .tx = tx.data};
+    qof_hash hash = {0};
+    for (size_t i = 0; i < stretch.count; i++) {
+        stretch.entries[i] = entry;
+        hash = qof_log_hash(&hash, &entry);
+    }
+    qof_hash subject = qof_subject(stretch.count, &hash);
+    stretch.certificate.signatures.signers = qof_only(0) | qof_only(1);
+    QOF_EACH_MEMBER (i, stretch.certificate.signatures.signers)
+        stretch.certificate.signatures.by[i] = qof_sign(&c->committee, &c->keys[i], QOF_TAG_LOG, &subject);
+
+    qof_buf request = {0};
+    abci_block block = {.stretch = stretch}, read = {0};
+    abci_block_put_for_cometbft(&request, ABCI_BLOCK_TXS, &c->committee, &block);
+    abci_block_read(&read, &c->rules, qof_buf_bytes(&request), ABCI_BLOCK_TXS);
+    assert_true(read.unfair);
+    assert_contains(read.cause.message, "262145 transactions are over the limit");
+    abci_block_free(&read);
+    abci_block_free(&block);
+    qof_buf_free(&request);
+}
+
+static void a_chain_state_of_another_version_or_length_is_refused(void **state) {
+    chain *c = *state;
+    qof_buf bytes = {0};
+    qof_error error;
+    abci_chain_state read;
+    abci_chain_state_encode(&c->rules.state, &bytes);
+    assert_true(abci_chain_state_decode(&read, qof_buf_bytes(&bytes), &error));
+    assert_false(abci_chain_state_decode(&read, (qof_bytes){bytes.data, bytes.len - 1}, &error));
+    bytes.data[0]++;
+    assert_false(abci_chain_state_decode(&read, qof_buf_bytes(&bytes), &error));
+    assert_contains(error.message, "has version 2");
+    bytes.data[0]--;
+    qof_buf_put_u8(&bytes, 0);
+    assert_false(abci_chain_state_decode(&read, qof_buf_bytes(&bytes), &error));
+    assert_contains(error.message, "cannot have 43 bytes");
+    qof_buf_free(&bytes);
 }
 
 static void gas_is_read_as_the_sdk_reads_it(void **state) {
@@ -275,10 +317,10 @@ static void the_first_fair_block_of_a_running_chain_has_gas_for_one(void **state
     c->committee.start_height = 50;
     c->rules.state.height = 49;
     for (size_t i = 0; i < 4; i++)
-        append_sdk_tx(c, 80000);
-    assert_int_equal(commit(c, txs_proposed(c, ROOMY)), 1);
+        chain_append_sdk_tx(c, "sender", 80000);
+    assert_int_equal(commit(c, txs_proposed(c, LARGE)), 1);
     chain_set_params(c, -1, -1);
-    assert_int_equal(commit(c, txs_proposed(c, ROOMY)), 3);
+    assert_int_equal(commit(c, txs_proposed(c, LARGE)), 3);
 }
 
 /* Answers with these codes, and returns what CometBFT would get, or NULL. */
@@ -324,14 +366,14 @@ static void results_gain_the_envelope_and_each_position(void **state) {
     for (size_t i = 0; i < outcomes.count; i++)
         assert_int_equal(((abci_outcome *)qof_deque_at(&outcomes, i))->failed, i < 2);
     abci__finalize_block_response__free_unpacked(response, NULL);
-    assert_null(finalize(c, txs_proposed(c, ROOMY), "00", &outcomes));
+    assert_null(finalize(c, txs_proposed(c, LARGE), "00", &outcomes));
     qof_deque_free(&outcomes);
 }
 
 static void nothing_of_an_unfair_block_runs(void **state) {
     chain *c = *state;
     chain_fill(c, 2, 10);
-    txs *block = txs_proposed(c, ROOMY);
+    txs *block = txs_proposed(c, LARGE);
     txs_insert(block, 1, qof_bytes_of_text("mine"));
     qof_deque outcomes = QOF_DEQUE_OF(abci_outcome);
     Abci__FinalizeBlockResponse *response = finalize(c, block, "", &outcomes);
@@ -359,6 +401,9 @@ int main(void) {
         TEST(an_entry_that_fits_cannot_go_by_id),
         TEST(no_size_falls_between_fitting_and_going_by_id),
         TEST(a_block_ends_before_max_gas),
+        TEST(a_block_with_gas_for_many_small_entries_takes_them_all),
+        TEST(a_block_has_a_limit_in_entries),
+        TEST(a_chain_state_of_another_version_or_length_is_refused),
         TEST(gas_is_read_as_the_sdk_reads_it),
         TEST(the_first_fair_block_of_a_running_chain_has_gas_for_one),
         TEST(results_gain_the_envelope_and_each_position),

@@ -31,6 +31,8 @@ static void a_number_out_of_range_is_refused_by_name(void **state) {
     assert_refused(SEAL_WITH(n, QOF_MAX_MEMBERS + 1), &error, "the number of members is 65");
     assert_refused(SEAL_WITH(n, 3), &error, "3 members must be more than 3f");
     assert_refused(SEAL_WITH(kappa, 2), &error, "kappa is 2");
+    assert_refused(SEAL_WITH(version, 0), &error, "version is 0");
+    assert_refused(SEAL_WITH(version, QOF_COMMITTEE_VERSION + 1), &error, "version is");
     assert_refused(SEAL_WITH(epoch, 1), &error, "epoch is 1");
     assert_refused(SEAL_WITH(window, QOF_MIN_WINDOW - 1), &error, "window is 63");
     assert_refused(SEAL_WITH(window, QOF_MAX_WINDOW + 1), &error, "window is");
@@ -51,6 +53,7 @@ static void the_fingerprint_covers_all_but_names_and_addresses(void **state) {
     (void)state;
     qof_committee five = committee_of(5), changed;
     qof_error error;
+    assert_false(KEEPS_FINGERPRINT(version, QOF_FIRST_COMMITTEE_VERSION));
     assert_false(KEEPS_FINGERPRINT(n, 4));
     assert_false(KEEPS_FINGERPRINT(f, 0));
     assert_false(KEEPS_FINGERPRINT(kappa, 1));

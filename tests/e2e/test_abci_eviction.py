@@ -1,0 +1,184 @@
+"""Eviction among four real daemons, each between a scripted CometBFT and a scripted app."""
+
+import base64
+import json
+import re
+
+import pytest
+
+from support import second_verifier, tx_hash, wait_for
+from support.abci import ACCEPT, REJECT, Code, Message, Method, Stage, cost
+from support.protobuf import encode
+
+MAX_GAS = 100_000
+REFUSED = {1: 5}
+
+
+def sdk_tx(name, gas=MAX_GAS, sender="abuser"):
+    return encode({1: name, 2: {1: {1: sender}, 2: {2: gas}}, 3: b"signature"})
+
+
+BAD = [sdk_tx(f"bad {index}") for index in range(20)]
+GOOD = sdk_tx("good", sender="honest")
+
+
+def start(lab, without_rechecks=(), limits=None, **options):
+    stage = Stage(lab, 4, start=False, **options)
+    for index in without_rechecks:
+        stage.nodes[index].launch.settings["recheck"] = "false"
+    stage.start(**(limits or {"max_gas": MAX_GAS}))
+    return stage
+
+
+def queue_and_spoil(stage, txs=(*BAD, GOOD), refusing=range(4)):
+    """Logs them; then a block makes those members' apps refuse the bad ones."""
+    stage.client.admit(txs)
+    for node in stage.net.members:
+        wait_for(lambda node=node: node.api.page(len(txs) - 1, 1, 1)["entries"], "the log")
+    for index in refusing:
+        stage.apps[index].answers[Method.CHECK_TX] = lambda asked: REFUSED if b"bad" in asked(1) else None
+    stage.run_everywhere([])
+
+
+def wait_for_rechecks(stage, members=range(4), tx=GOOD):
+    for index in members:
+        wait_for(lambda index=index: (tx, True) in stage.apps[index].checks(), "the rechecks")
+
+
+def evicting_block(client, **options):
+    def attempt():
+        block = client.prepare(**options)
+        return block if block[1:] == [GOOD] else None
+
+    return wait_for(attempt, "a block that evicts")
+
+
+def as_answer(height, block):
+    data = {"txs": [base64.b64encode(tx).decode() for tx in block]}
+    return {"result": {"block": {"header": {"height": str(height)}, "data": data}}}
+
+
+@pytest.mark.sanitized
+def test_what_the_apps_refuse_is_evicted_and_may_be_sent_again(lab, qofd):
+    stage = start(lab, followers=1)
+    queue_and_spoil(stage)
+    block = evicting_block(stage.client)
+    syncing = stage.clients.pop(3)
+    envelope, _ = stage.run_everywhere(block)  # the follower has no log, and no statement of its own
+    assert syncing.finalize(block)[0] == envelope
+    syncing.commit()
+    assert [app.requests(Method.FINALIZE_BLOCK)[-1][1] for app in stage.apps] == [[GOOD]] * 5
+    events = [event for event in map(Message, envelope[7]) if event(1) == b"qof_evicted"]
+    assert [Message(event[2][1])(2).decode() for event in events] == list(map(tx_hash, BAD))
+
+    for app in stage.apps:
+        app.answers.clear()
+    stage.client.admit(BAD[:1])
+    assert stage.client.proposal_of(1)[1:] == BAD[:1]
+
+    def verify(height, status):
+        answer = json.dumps(as_answer(height, block))
+        return qofd("verify", "--committee", stage.net.committee_file, "-", input=answer, status=status)
+
+    committee = second_verifier.read_committee(json.loads(stage.net.committee_file.read_text()))
+    assert f"Evicted: {len(BAD)} entries" in verify(2, 0).stdout
+    second_verifier.Log(committee).add_answer(as_answer(2, block))
+    assert "did not sign its statement for height 2" in verify(3, 1).stderr
+    with pytest.raises(second_verifier.FaultError, match="did not sign a statement after block 2"):
+        second_verifier.Log(committee).add_answer(as_answer(3, block))
+    for at in range(len(block[0])):
+        changed = [block[0][:at] + bytes([block[0][at] ^ 1]) + block[0][at + 1 :], GOOD]
+        with pytest.raises(second_verifier.FaultError):
+            second_verifier.Log(committee).add_answer(as_answer(2, changed))
+
+
+def test_an_entry_that_turns_good_again_runs(lab):
+    stage = start(lab)
+    queue_and_spoil(stage)
+    stale = evicting_block(stage.client)
+    for app in stage.apps:
+        app.answers.clear()
+    stage.run_everywhere([])
+    assert [client.process(stale) for client in stage.clients] == [REJECT] * 4
+    assert stage.client.prepare()[1:] == BAD[:1]
+
+
+def test_one_member_that_disagrees_changes_nothing(lab):
+    stage = start(lab)
+    queue_and_spoil(stage, refusing=[1, 2, 3])
+    block = evicting_block(stage.client)
+    assert [client.process(block) for client in stage.clients] == [ACCEPT] * 4
+
+
+def test_two_members_cannot_evict(lab):
+    stage = start(lab)
+    queue_and_spoil(stage, refusing=[0, 1])
+    wait_for_rechecks(stage)
+    assert [client.prepare()[1:] for client in stage.clients] == [BAD[:1]] * 4
+
+
+def test_with_rechecks_off_on_one_member_it_evicts_by_the_others_word(lab):
+    stage = start(lab, without_rechecks=[0])
+    queue_and_spoil(stage)
+    stage.run_everywhere(evicting_block(stage.client))
+
+
+def test_with_rechecks_off_on_two_members_blocks_go_on_and_the_cause_is_named(lab):
+    stage = start(lab, without_rechecks=[2, 3])
+    queue_and_spoil(stage)
+
+    def warned():
+        stage.client.prepare()
+        return re.search("eviction statement from .*node3", stage.node.qofd.output())
+
+    wait_for(warned, "the warning")
+    assert stage.client.prepare()[1:] == BAD[:1]
+    stage.run_everywhere(stage.client.prepare())
+
+
+def test_a_restarted_member_proposes_at_once_and_joins_in_after_the_next_commit(lab):
+    stage = start(lab, without_rechecks=[2])
+    queue_and_spoil(stage)
+    stage.nodes[3].restart()
+    stage.clients[3] = stage.connect(stage.nodes[3]).shake_hands()
+    assert stage.clients[3].prepare()[1:] == BAD[:1]
+
+    def attempt():
+        stage.run_everywhere([])
+        return stage.client.prepare()[1:] == [GOOD]
+
+    wait_for(attempt, "a block that evicts")
+
+
+def test_nothing_is_evicted_while_one_block_holds_all_that_waits(lab):
+    stage, txs = start(lab), [sdk_tx("bad", MAX_GAS // 2), sdk_tx("good", MAX_GAS // 2)]
+    queue_and_spoil(stage, txs)
+    wait_for_rechecks(stage, tx=txs[1])
+    assert [client.prepare()[1:] for client in stage.clients] == [txs] * 4
+
+
+def test_large_entries_of_any_format_are_evicted_from_small_blocks(lab):
+    stage = start(lab, limits={"max_bytes": 6000}, committee={"certify_every": 16})
+    queue_and_spoil(stage, [*(b"bad %d" % index + bytes(3000) for index in range(40)), GOOD])
+    block = evicting_block(stage.client, max_tx_bytes=4800)
+    assert cost(block) <= 4800
+    stage.run_everywhere(block)
+
+
+def test_a_version_1_committee_evicts_nothing_and_has_no_limit_in_gas(lab):
+    stage = start(lab, committee={"version": 1})
+    queue_and_spoil(stage, [*(sdk_tx(f"bad {index}") for index in range(200)), GOOD])
+    wait_for_rechecks(stage)
+    assert [client.prepare()[1:] for client in stage.clients] == [[sdk_tx("bad 0")]] * 4
+
+
+def test_the_limit_in_gas_refuses_before_the_app_is_asked_and_spares_other_senders(lab):
+    stage = Stage(lab, limits={"max_gas": MAX_GAS})
+    stage.client.admit([sdk_tx(f"{index}") for index in range(128)])
+    assert stage.client.check(sdk_tx("over"))(1) == Code.BACKLOG
+    assert stage.node.api.post("/v1/txs", sdk_tx("over")).status == 429
+    assert (sdk_tx("over"), False) not in stage.app.checks()
+    for _ in range(2):
+        stage.client.run(stage.client.proposal_of(1))
+    stage.client.admit([sdk_tx("over"), sdk_tx("and over")])
+    stage.client.admit([GOOD])
