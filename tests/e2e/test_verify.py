@@ -191,6 +191,11 @@ def test_the_documented_vectors(documented):
     assert re.search("Not run: 1 entry .* position 2: .* 3 bytes", report)
     packed = second_verifier.decode_packed(committee, vectors.pop("packed"))
     assert packed == second_verifier.decode_page(committee, *documented.answers)
+    file = json.loads(documented.net.committee_file.read_text())
+    log = second_verifier.Log(second_verifier.read_committee({**file, "version": 2}))
+    assert vectors.pop("fingerprint_2") == log.committee.fingerprint
+    log.add_answer(block_answer(7, [vectors.pop("envelope_evict"), b"b=2", b"a=4"]))
+    assert [entry.tx for entry in log.entries] == [b"b=2", None, b"a=4"]
     assert not vectors, "the page has vectors that are not checked"
 
 

@@ -76,6 +76,28 @@ static void expect_encodings(manual *m, const sample_log *log) {
     qof_buf_free(&out);
 }
 
+/* Makes the log's committee one of version 2. */
+static void expect_eviction(manual *m, sample_log *log) {
+    static const uint8_t bitmaps[] = {0x02, 0x02, 0, 0x06};
+    log->committee.version = 2;
+    assert_true(qof_committee_seal(&log->committee, &(qof_error){0}));
+    expect_hex(m, "fingerprint_2", SIZE_MAX, QOF_BYTES_OF(log->committee.fingerprint));
+    qof_statements statements = {.signatures.signers = 0xb};
+    QOF_EACH_MEMBER (i, statements.signatures.signers) {
+        statements.bitmaps[i] = QOF_BYTES_OF(bitmaps[i]);
+        qof_hash subject = qof_statement_subject(6, 1, statements.bitmaps[i]);
+        statements.signatures.by[i] = qof_sign(&log->committee, &log->keys[i], QOF_TAG_EVICTION, &subject);
+    }
+    qof_stretch stretch = sample_stretch(log, 1, 3);
+    stretch.entries[1].tx = NULL;
+    qof_eviction_build(&stretch.eviction, &statements);
+    qof_buf out = {0};
+    qof_envelope_encode(&log->committee, &stretch, &out);
+    expect_hex(m, "envelope_evict", SIZE_MAX, qof_buf_bytes(&out));
+    qof_stretch_free(&stretch);
+    qof_buf_free(&out);
+}
+
 static void the_manual_has_the_right_vectors(void **state) {
     (void)state;
     manual m = {0};
@@ -86,6 +108,7 @@ static void the_manual_has_the_right_vectors(void **state) {
     sample_log *log = sample_documented();
     expect_log(&m, log);
     expect_encodings(&m, log);
+    expect_eviction(&m, log);
     sample_free(log);
     qof_buf_free(&m.text);
     assert_int_equal(m.missing, 0);
