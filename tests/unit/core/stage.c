@@ -79,7 +79,7 @@ static void on_send(void *context, qof_members to, qof_lane lane, qof_bytes byte
 static void on_event(void *context, const qof_event *event) {
     actor *self = context;
     self->events[event->kind]++;
-    if (event->kind == QOF_EVENT_FATAL)
+    if (event->kind == QOF_EVENT_FATAL && !self->may_stop)
         fail_msg("member %u stopped: %s", self->number, event->detail);
     if (event->kind == QOF_EVENT_FAULT && !(self->stage->played & qof_only(event->member)))
         fail_msg("member %u blames the correct member %u: %s", self->number, event->member, event->detail);

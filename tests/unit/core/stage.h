@@ -40,6 +40,7 @@ typedef struct actor {
     qof_core *core; /* NULL while it is down */
     qof_time wake;
     bool disk_hangs;
+    bool may_stop;           /* else a fatal event fails the test */
     const char *app_refuses; /* the transactions that begin with this */
     unsigned events[QOF_EVENT_FATAL + 1];
 } actor;

@@ -1,155 +1,354 @@
-/* When member 0 votes. The test plays the other three; member 1 leads view 1, and member 2 view 2. */
-#include "tests/unit/core/stage.h"
-
-#define QUORUM 3
-
-/* A proposal and all that it points to. */
-typedef struct draft {
-    uint64_t delivered[MEMBERS];
-    qof_signature signatures[QUORUM];
-    Qof__Clock clocks[QUORUM];
-    Qof__Clock *chosen[QUORUM];
-    Qof__Value value;
-    qof_hash parent_id;
-    Qof__QuorumCertificate parent;
-    Qof__Block block;
-} draft;
-
-/* A valid one for view 1, with the clocks of members 1 to 3, which have delivered so many of list 3. */
-static void write_draft(const stage *s, draft *d, uint64_t batches) {
-    *d = (draft){.delivered = {0, 0, 0, batches},
-                 .value = QOF__VALUE__INIT,
-                 .parent = QOF__QUORUM_CERTIFICATE__INIT,
-                 .block = QOF__BLOCK__INIT};
-    uint8_t rejoins_and_counts[1 + MEMBERS][sizeof batches] = {{0}};
-    qof_store_u64(rejoins_and_counts[MEMBERS], batches);
-    qof_hash subject = qof_sha256(QOF_BYTES_OF(rejoins_and_counts));
-    for (unsigned i = 0; i < QUORUM; i++) {
-        Qof__Clock *clock = d->chosen[i] = &d->clocks[i];
-        qof__clock__init(clock);
-        clock->signer = i + 1;
-        clock->n_delivered = MEMBERS;
-        clock->delivered = d->delivered;
-        d->signatures[i] = qof_sign(&s->committee, &s->actors[i + 1].key, QOF_TAG_CLOCK, &subject);
-        clock->signature = QOF_PB_OF(d->signatures[i]);
-    }
-    d->value.n_clocks = QUORUM;
-    d->value.clocks = d->chosen;
-    d->parent.block = QOF_PB_OF(d->parent_id);
-    d->block.view = d->block.height = 1;
-    d->block.parent = &d->parent;
-}
-
-/* Returns whether member 0 answered with a vote. */
-static bool wins_vote(stage *s, unsigned proposer, draft *d) {
-    qof_buf value = {0};
-    qof_pack(&value, &d->value.base);
-    d->block.value = qof_to_pb(qof_buf_bytes(&value));
-    Qof__Proposal proposal = QOF__PROPOSAL__INIT;
-    proposal.block = &d->block;
-    size_t before = count_sent(s, 0, KIND(VOTE));
-    say(s, proposer, qof_only(0), MESSAGE(PROPOSAL, proposal, &proposal));
-    qof_buf_free(&value);
-    run_for(s, 10 * QOF_MS);
-    return count_sent(s, 0, KIND(VOTE)) > before;
-}
+/* When member 0 votes. There are six members, so that a quorum, n - f = 5, is more than 2f + 1. Member v
+ * leads view v. After each proposal that is refused, the valid one gets a vote. */
+#include "tests/unit/core/forge.h"
 
 static stage *begin(void **state) {
-    stage *s = *state;
-    s->played = EVERYONE & ~qof_only(0);
-    start(s, qof_only(0));
-    run_until_silent(s);
-    return s;
+    return alone_among(state, 6);
 }
 
-/* Then waits until the proposer is heard again, and makes the draft valid. */
-static void assert_dropped(stage *s, unsigned proposer, draft *d, qof_fault fault) {
-    uint64_t before = status_of(s, 0).members[proposer].faults[fault];
-    assert_false(wins_vote(s, proposer, d));
-    assert_int_equal(status_of(s, 0).members[proposer].faults[fault], before + 1);
-    run_for(s, 2 * QOF_SECOND);
-    write_draft(s, d, 1);
+static void assert_no_vote(stage *s, Qof__Block *block, Qof__TimeoutCertificate *timeouts, qof_fault fault) {
+    size_t votes = count_sent(s, 0, KIND(VOTE));
+    uint64_t view = status_of(s, 0).view;
+    assert_refused(s, leader_of(s, block), proposal_of(s, block, timeouts), fault);
+    assert_int_equal(count_sent(s, 0, KIND(VOTE)), votes);
+    if (fault == QOF_FAULT_BAD_PROOF)
+        assert_int_equal(status_of(s, 0).view, view);
 }
 
-static void an_invalid_proposal_is_dropped_and_the_member_goes_on(void **state) {
+static Qof__Block *voted_first(stage *s) {
+    Qof__Block *first = block_on(s, NULL, 1);
+    assert_true(gets_vote(s, first, NULL));
+    return first;
+}
+
+/* ---- The block */
+
+static void only_the_leader_may_propose(void **state) {
     stage *s = begin(state);
-    draft d;
-    write_draft(s, &d, 1);
-
-    d.delivered[3] = 2; /* not what was signed */
-    assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
-    d.value.n_clocks = QUORUM - 1;
-    assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
-    d.chosen[2] = d.chosen[1];
-    assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
-    d.block.height = 2;
-    assert_dropped(s, 1, &d, QOF_FAULT_BAD_PROPOSAL);
-    assert_dropped(s, 2, &d, QOF_FAULT_MALFORMED); /* out of turn */
-    d.block.view = 2;                              /* with no proof that view 1 is over */
-    assert_dropped(s, 2, &d, QOF_FAULT_BAD_PROPOSAL);
-    d.block.view = 2;
-    d.parent.view = 1; /* with no votes */
-    assert_dropped(s, 2, &d, QOF_FAULT_BAD_PROOF);
-
-    assert_true(wins_vote(s, 1, &d));
+    assert_refused(s, 2, proposal_of(s, block_on(s, NULL, 1), NULL), QOF_FAULT_MALFORMED);
+    voted_first(s);
 }
+
+static void a_proposal_needs_a_block(void **state) {
+    stage *s = begin(state);
+    assert_refused(s, 1, proposal_of(s, NULL, NULL), QOF_FAULT_MALFORMED);
+    voted_first(s);
+}
+
+static void a_block_needs_a_parent(void **state) {
+    stage *s = begin(state);
+    Qof__Block *block = block_on(s, NULL, 1);
+    block->parent = NULL;
+    assert_no_vote(s, block, NULL, QOF_FAULT_MALFORMED);
+    voted_first(s);
+}
+
+static void the_id_of_the_parent_must_be_whole(void **state) {
+    stage *s = begin(state);
+    Qof__Block *block = block_on(s, NULL, 1);
+    block->parent->block.len--;
+    assert_no_vote(s, block, NULL, QOF_FAULT_MALFORMED);
+    voted_first(s);
+}
+
+static void the_parent_must_be_of_an_earlier_view(void **state) {
+    stage *s = begin(state);
+    Qof__Block *second = block_on(s, voted_first(s), 2);
+    assert_no_vote(s, block_on(s, second, 2), timeouts_of(s, 1, quorum(s), 0), QOF_FAULT_MALFORMED);
+    assert_true(gets_vote(s, second, NULL));
+}
+
+static void a_value_has_at_most_four_mebibytes(void **state) {
+    stage *s = begin(state);
+    Qof__Block *block = block_on(s, NULL, 1);
+    block->value = (field){4 * QOF_MIB + 1, qof_alloc(4 * QOF_MIB + 1, 1)};
+    assert_no_vote(s, block, NULL, QOF_FAULT_MALFORMED);
+    block->value.len--; /* now it is read, and found to be invalid */
+    assert_no_vote(s, block, NULL, QOF_FAULT_BAD_PROPOSAL);
+    free(block->value.data);
+    voted_first(s);
+}
+
+static void the_height_must_follow_that_of_the_parent(void **state) {
+    stage *s = begin(state);
+    Qof__Block *block = block_on(s, NULL, 1);
+    block->height = 2;
+    assert_no_vote(s, block, NULL, QOF_FAULT_BAD_PROPOSAL);
+    voted_first(s);
+}
+
+static void the_certificate_must_be_of_the_view_of_the_parent(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s), *third = block_on(s, first, 3);
+    third->parent->view = 2;
+    third->parent->signatures =
+        signatures_of(s, quorum(s), QOF_TAG_VOTE, hash_of(&third->parent->view, 1, third->parent->block));
+    assert_no_vote(s, third, NULL, QOF_FAULT_BAD_PROPOSAL);
+    assert_true(gets_vote(s, block_on(s, first, 3), timeouts_of(s, 2, quorum(s), 1)));
+}
+
+/* ---- The parent's quorum certificate */
+
+static void assert_parent_refused(stage *s, const Qof__Block *first, Qof__QuorumCertificate *certificate) {
+    Qof__Block *second = block_on(s, first, 2);
+    second->parent = certificate;
+    assert_no_vote(s, second, NULL, QOF_FAULT_BAD_PROOF);
+    assert_true(gets_vote(s, block_on(s, first, 2), NULL));
+}
+
+static void a_certificate_needs_n_minus_f_votes(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    assert_parent_refused(s, first, certificate_of(s, first, peers(4)));
+}
+
+static void each_vote_in_a_certificate_must_be_good(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    Qof__QuorumCertificate *certificate = certificate_of(s, first, quorum(s));
+    corrupt(certificate->signatures);
+    assert_parent_refused(s, first, certificate);
+}
+
+static void a_certificate_may_not_repeat_a_voter(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    Qof__QuorumCertificate *certificate = certificate_of(s, first, everyone(s));
+    repeat_a_signer(certificate->signatures);
+    assert_parent_refused(s, first, certificate);
+}
+
+static void a_voter_must_be_a_member(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    assert_parent_refused(s, first, certificate_of(s, first, peers(4) | qof_only(6)));
+}
+
+static void the_votes_must_be_for_the_certified_block(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    Qof__QuorumCertificate *certificate = certificate_of(s, rival_of(s, first), quorum(s));
+    certificate->block = id_of(s, first);
+    assert_parent_refused(s, first, certificate);
+}
+
+static void a_signature_of_another_kind_is_no_vote(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    Qof__QuorumCertificate *certificate = certificate_of(s, first, quorum(s));
+    certificate->signatures =
+        signatures_of(s, quorum(s), QOF_TAG_LOG, hash_of(&first->view, 1, certificate->block));
+    assert_parent_refused(s, first, certificate);
+}
+
+static void only_the_start_is_certified_without_votes(void **state) {
+    stage *s = begin(state);
+    Qof__Block *block = block_on(s, NULL, 1);
+    corrupt(block->parent->block);
+    assert_no_vote(s, block, NULL, QOF_FAULT_BAD_PROOF);
+    voted_first(s);
+}
+
+static void a_known_certificate_does_not_vouch_for_another_block_of_its_view(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    assert_tolerated(s, 1, progress_of(s, first, NULL));
+    assert_parent_refused(s, first, certificate_of(s, rival_of(s, first), 0));
+}
+
+static void a_known_certificate_does_not_vouch_for_its_block_in_another_view(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s), *third = block_on(s, first, 3);
+    assert_tolerated(s, 1, progress_of(s, first, NULL));
+    third->parent->view = 2;
+    assert_no_vote(s, third, NULL, QOF_FAULT_BAD_PROOF);
+    assert_true(gets_vote(s, block_on(s, first, 2), NULL));
+}
+
+/* ---- The lock */
+
+static void a_view_may_not_be_skipped_without_its_timeout_certificate(void **state) {
+    stage *s = begin(state);
+    Qof__Block *second = block_on(s, NULL, 2);
+    assert_tolerated(s, 1, progress_of(s, NULL, timeouts_of(s, 1, quorum(s), 0)));
+    assert_no_vote(s, second, NULL, QOF_FAULT_BAD_PROPOSAL);
+    assert_true(gets_vote(s, second, timeouts_of(s, 1, quorum(s), 0)));
+}
+
+static void the_timeout_certificate_must_be_of_the_view_before(void **state) {
+    stage *s = begin(state);
+    Qof__Block *third = block_on(s, NULL, 3);
+    assert_tolerated(s, 1, progress_of(s, NULL, timeouts_of(s, 2, quorum(s), 0)));
+    assert_no_vote(s, third, timeouts_of(s, 1, quorum(s), 0), QOF_FAULT_BAD_PROPOSAL);
+    assert_true(gets_vote(s, third, timeouts_of(s, 2, quorum(s), 0)));
+}
+
+static void the_parent_may_not_be_below_what_even_one_timeout_reports(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    Qof__TimeoutCertificate *timeouts = timeouts_of(s, 2, quorum(s), 1);
+    assert_tolerated(s, 1, progress_of(s, first, timeouts));
+    assert_no_vote(s, block_on(s, NULL, 3), timeouts, QOF_FAULT_BAD_PROPOSAL);
+    assert_true(gets_vote(s, block_on(s, first, 3), timeouts));
+}
+
+/* ---- The timeout certificate */
+
+static void assert_timeouts_refused(stage *s, Qof__TimeoutCertificate *timeouts) {
+    assert_no_vote(s, block_on(s, NULL, 2), timeouts, QOF_FAULT_BAD_PROOF);
+    assert_true(gets_vote(s, block_on(s, NULL, 2), timeouts_of(s, 1, quorum(s), 0)));
+}
+
+static void f_plus_one_timeouts_are_no_certificate(void **state) {
+    stage *s = begin(state);
+    assert_timeouts_refused(s, timeouts_of(s, 1, peers(2), 0));
+}
+
+static void a_certificate_needs_n_minus_f_timeouts(void **state) {
+    stage *s = begin(state);
+    assert_timeouts_refused(s, timeouts_of(s, 1, peers(4), 0));
+}
+
+static void a_certificate_has_a_high_view_for_each_signer_and_no_more(void **state) {
+    stage *s = begin(state);
+    Qof__TimeoutCertificate *timeouts = timeouts_of(s, 1, peers(4), 0);
+    timeouts->n_high_views++;
+    assert_timeouts_refused(s, timeouts);
+}
+
+static void each_timeout_in_a_certificate_must_be_good(void **state) {
+    stage *s = begin(state);
+    Qof__TimeoutCertificate *timeouts = timeouts_of(s, 1, quorum(s), 0);
+    corrupt(timeouts->signatures);
+    assert_timeouts_refused(s, timeouts);
+}
+
+static void a_certificate_may_not_repeat_a_timeout(void **state) {
+    stage *s = begin(state);
+    Qof__TimeoutCertificate *timeouts = timeouts_of(s, 1, everyone(s), 0);
+    repeat_a_signer(timeouts->signatures);
+    timeouts->n_high_views--; /* as many as there are distinct signers */
+    assert_timeouts_refused(s, timeouts);
+}
+
+static void a_leader_may_not_lower_what_a_timeout_reports(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s);
+    Qof__TimeoutCertificate *timeouts = timeouts_of(s, 2, quorum(s), 1);
+    timeouts->high_views[4] = 0;
+    assert_no_vote(s, block_on(s, NULL, 3), timeouts, QOF_FAULT_BAD_PROOF);
+    assert_true(gets_vote(s, block_on(s, first, 3), timeouts_of(s, 2, quorum(s), 1)));
+}
+
+/* ---- One vote in a view */
 
 static void a_view_gets_one_vote_even_after_a_restart(void **state) {
     stage *s = begin(state);
-    draft first, second;
-    write_draft(s, &first, 1);
-    write_draft(s, &second, 2);
-    assert_true(wins_vote(s, 1, &first));
-    assert_false(wins_vote(s, 1, &second));
-
-    crash(s, qof_only(0));
-    start(s, qof_only(0));
-    assert_false(wins_vote(s, 1, &second));
-    assert_int_equal(status_of(s, 0).members[1].faults[QOF_FAULT_EQUIVOCATION], 1);
+    Qof__Block *first = voted_first(s);
+    assert_false(gets_vote(s, first, NULL));
+    assert_no_vote(s, rival_of(s, first), NULL, QOF_FAULT_EQUIVOCATION);
+    restart(s);
+    assert_no_vote(s, rival_of(s, first), NULL, QOF_FAULT_EQUIVOCATION);
 }
 
 static void a_vote_that_the_disk_never_got_was_never_sent(void **state) {
     stage *s = begin(state);
-    draft first, second;
-    write_draft(s, &first, 1);
-    write_draft(s, &second, 2);
+    Qof__Block *first = block_on(s, NULL, 1);
     s->actors[0].disk_hangs = true;
-    assert_false(wins_vote(s, 1, &first));
-
-    crash(s, qof_only(0));
+    assert_false(gets_vote(s, first, NULL));
     s->actors[0].disk_hangs = false;
-    start(s, qof_only(0));
-    assert_true(wins_vote(s, 1, &second));
+    restart(s);
+    assert_true(gets_vote(s, rival_of(s, first), NULL));
 }
 
-static void a_view_that_was_given_up_gets_no_vote_even_after_a_restart(void **state) {
-    stage *s = begin(state);
-    /* A request to rejoin gives the member something to wait for, and the leader never answers it. */
-    qof_hash nonce = {{7}}, subject = qof_subject(1, &nonce);
-    qof_signature signature = qof_sign(&s->committee, &s->actors[3].key, QOF_TAG_REJOIN, &subject);
-    Qof__Rejoin rejoin = QOF__REJOIN__INIT;
-    rejoin.signer = 3;
-    rejoin.incarnation = 1;
-    rejoin.nonce = QOF_PB_OF(nonce);
-    rejoin.signature = QOF_PB_OF(signature);
-    say(s, 3, qof_only(0), MESSAGE(REJOIN, rejoin, &rejoin));
-    run_for(s, 2 * s->limits.view_timeout);
-    assert_true(count_sent(s, 0, KIND(TIMEOUT)) > 0);
+static void time_out_view_1(stage *s) {
+    QOF_EACH_MEMBER (peer, peers(2))
+        assert_tolerated(s, peer, timeout_of(s, peer, 1, NULL));
+    assert_non_null(last_sent(s, 0, KIND(TIMEOUT)));
+}
 
-    crash(s, qof_only(0));
-    start(s, qof_only(0));
-    draft late;
-    write_draft(s, &late, 1);
-    assert_false(wins_vote(s, 1, &late));
-    assert_int_equal(s->actors[0].events[QOF_EVENT_FAULT], 0);
+static void a_view_that_was_timed_out_gets_no_vote(void **state) {
+    stage *s = begin(state);
+    time_out_view_1(s);
+    assert_false(gets_vote(s, block_on(s, NULL, 1), NULL));
+}
+
+static void a_view_that_was_timed_out_gets_no_vote_after_a_restart(void **state) {
+    stage *s = begin(state);
+    time_out_view_1(s);
+    restart(s);
+    assert_false(gets_vote(s, block_on(s, NULL, 1), NULL));
+}
+
+static void a_proposal_of_an_earlier_view_gets_no_vote_but_can_be_built_on(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1);
+    assert_tolerated(s, 1, progress_of(s, NULL, timeouts_of(s, 1, quorum(s), 0)));
+    assert_false(gets_vote(s, first, NULL));
+    assert_true(gets_vote(s, block_on(s, first, 2), NULL));
+}
+
+static void a_proposal_gets_its_vote_only_once_its_parent_has_arrived(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1);
+    assert_false(gets_vote(s, block_on(s, first, 2), NULL));
+    assert_tolerated(s, 1, proposal_of(s, first, NULL));
+    assert_int_equal(last_sent(s, 0, KIND(VOTE))->vote->view, 2);
+    assert_int_equal(count_sent(s, 0, KIND(VOTE)), 5);
+}
+
+/* Else its vote would name the present view, and a block that never met that view's lock rule. */
+static void a_proposal_that_waited_for_its_parent_gets_no_vote_in_a_later_view(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1);
+    assert_false(gets_vote(s, block_on(s, first, 2), NULL));
+    assert_tolerated(s, 1, progress_of(s, first, timeouts_of(s, 2, quorum(s), 1)));
+    assert_false(gets_vote(s, first, NULL));
+}
+
+static void a_block_that_does_not_extend_the_decided_one_gets_no_vote(void **state) {
+    stage *s = begin(state);
+    Qof__Block *second = decide(s, block_on(s, NULL, 1));
+    assert_false(gets_vote(s, block_on(s, NULL, 3), timeouts_of(s, 2, quorum(s), 0)));
+    assert_true(gets_vote(s, block_on(s, second, 3), NULL));
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        STORY(an_invalid_proposal_is_dropped_and_the_member_goes_on),
+        STORY(only_the_leader_may_propose),
+        STORY(a_proposal_needs_a_block),
+        STORY(a_block_needs_a_parent),
+        STORY(the_id_of_the_parent_must_be_whole),
+        STORY(the_parent_must_be_of_an_earlier_view),
+        STORY(a_value_has_at_most_four_mebibytes),
+        STORY(the_height_must_follow_that_of_the_parent),
+        STORY(the_certificate_must_be_of_the_view_of_the_parent),
+        STORY(a_certificate_needs_n_minus_f_votes),
+        STORY(each_vote_in_a_certificate_must_be_good),
+        STORY(a_certificate_may_not_repeat_a_voter),
+        STORY(a_voter_must_be_a_member),
+        STORY(the_votes_must_be_for_the_certified_block),
+        STORY(a_signature_of_another_kind_is_no_vote),
+        STORY(only_the_start_is_certified_without_votes),
+        STORY(a_known_certificate_does_not_vouch_for_another_block_of_its_view),
+        STORY(a_known_certificate_does_not_vouch_for_its_block_in_another_view),
+        STORY(a_view_may_not_be_skipped_without_its_timeout_certificate),
+        STORY(the_timeout_certificate_must_be_of_the_view_before),
+        STORY(the_parent_may_not_be_below_what_even_one_timeout_reports),
+        STORY(f_plus_one_timeouts_are_no_certificate),
+        STORY(a_certificate_needs_n_minus_f_timeouts),
+        STORY(a_certificate_has_a_high_view_for_each_signer_and_no_more),
+        STORY(each_timeout_in_a_certificate_must_be_good),
+        STORY(a_certificate_may_not_repeat_a_timeout),
+        STORY(a_leader_may_not_lower_what_a_timeout_reports),
         STORY(a_view_gets_one_vote_even_after_a_restart),
         STORY(a_vote_that_the_disk_never_got_was_never_sent),
-        STORY(a_view_that_was_given_up_gets_no_vote_even_after_a_restart),
+        STORY(a_view_that_was_timed_out_gets_no_vote),
+        STORY(a_view_that_was_timed_out_gets_no_vote_after_a_restart),
+        STORY(a_proposal_of_an_earlier_view_gets_no_vote_but_can_be_built_on),
+        STORY(a_proposal_gets_its_vote_only_once_its_parent_has_arrived),
+        STORY(a_proposal_that_waited_for_its_parent_gets_no_vote_in_a_later_view),
+        STORY(a_block_that_does_not_extend_the_decided_one_gets_no_vote),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

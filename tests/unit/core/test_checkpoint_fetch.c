@@ -1,0 +1,238 @@
+/* Member 0 is far behind, and fetches a checkpoint. Of four members, f + 1 is two. The test plays the others,
+ * with a checkpoint and a snapshot that they made while they were real. */
+#include "tests/unit/core/forge.h"
+
+#include "qof/core/io/records.h"
+
+#define PEERS peers(3)
+
+/* Member 1's newest checkpoint, with these signers. */
+static Qof__Message *checkpoint(stage *s, qof_members signers) {
+    return checkpoint_signed_by(s, last_sent(s, 1, KIND(CHECKPOINT))->checkpoint, signers);
+}
+
+static Qof__Message *snapshot(stage *s) {
+    Qof__SnapshotChunk *chunk = KEPT(s, Qof__SnapshotChunk, QOF__SNAPSHOT_CHUNK__INIT);
+    chunk->height = checkpoint(s, 0)->checkpoint->height;
+    qof_disk disk = disk_open(&s->actors[1].disk);
+    qof_bytes data;
+    assert_true(qof_disk_get(&disk, QOF_TABLE_SNAPSHOTS, qof_snapshot_key(chunk->height, 0), &data));
+    chunk->data = field_of(s, data);
+    return keep(s, MESSAGE(SNAPSHOT_CHUNK, snapshot_chunk, chunk), sizeof(Qof__Message));
+}
+
+/* Waits for member 0's next request for a snapshot, and returns whom it asks. */
+static unsigned next_source(stage *s) {
+    size_t before = count_sent(s, 0, KIND(FETCH_SNAPSHOT));
+    for (int step = 0; count_sent(s, 0, KIND(FETCH_SNAPSHOT)) == before; step++) {
+        assert_true(step < 1000);
+        run_for(s, s->limits.view_timeout / 10);
+    }
+    for (size_t i = s->letters.count;;) {
+        const letter *sent = qof_deque_at(&s->letters, --i);
+        if (sent->message->kind_case == KIND(FETCH_SNAPSHOT))
+            return sent->to;
+    }
+}
+
+static void run_without_member_0(stage *s) {
+    start(s, PEERS);
+    for (unsigned i = 0; !status_of(s, 1).checkpoint; i++) {
+        submit_many(s, 1, i, i + 1);
+        run_until_silent(s);
+    }
+    set_link(s, qof_only(1), 2, true); /* so that it sends its highest certificate */
+    crash(s, PEERS);
+    s->played = PEERS;
+}
+
+static stage *begin_knowing_it_is_behind(stage *s) {
+    start(s, qof_only(0));
+    tell(s, 1, last_sent(s, 1, KIND(PROGRESS)));
+    return s;
+}
+
+static stage *begin(void **state) {
+    stage *s = *state;
+    set_window(s, 64);
+    s->limits.view_timeout = 10 * QOF_SECOND;
+    run_without_member_0(s);
+    return begin_knowing_it_is_behind(s);
+}
+
+static bool has_restored(const stage *s) {
+    return s->actors[0].events[QOF_EVENT_RESTORED] > 0;
+}
+
+static void assert_only_the_real_one_is_restored(stage *s) {
+    assert_false(has_restored(s));
+    assert_tolerated(s, 1, checkpoint(s, peers(2)));
+    assert_tolerated(s, next_source(s), snapshot(s));
+    assert_true(has_restored(s));
+    assert_int_equal(status_of(s, 0).applied, checkpoint(s, 0)->checkpoint->height);
+    assert_int_equal(status_of(s, 0).checkpoint, checkpoint(s, 0)->checkpoint->height);
+}
+
+/* ---- The certificate */
+
+static void a_checkpoint_with_one_signer_is_not_fetched(void **state) {
+    stage *s = begin(state);
+    assert_tolerated(s, 1, checkpoint(s, qof_only(1)));
+    assert_tolerated(s, next_source(s), snapshot(s));
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void assert_certificate_refused(stage *s, const Qof__Message *message) {
+    assert_refused(s, 1, message, QOF_FAULT_BAD_PROOF);
+    assert_tolerated(s, next_source(s), snapshot(s));
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void each_signature_on_a_checkpoint_must_be_good(void **state) {
+    stage *s = begin(state);
+    Qof__Message *message = checkpoint(s, peers(2));
+    corrupt(message->checkpoint->signatures);
+    assert_certificate_refused(s, message);
+}
+
+static void a_signer_of_a_checkpoint_must_be_a_member(void **state) {
+    stage *s = begin(state);
+    assert_certificate_refused(s, checkpoint(s, qof_only(1) | qof_only(4)));
+}
+
+static void the_signatures_cover_the_height(void **state) {
+    stage *s = begin(state);
+    Qof__Message *message = checkpoint(s, peers(2));
+    message->checkpoint->height++;
+    assert_certificate_refused(s, message);
+}
+
+static void the_signatures_cover_the_size(void **state) {
+    stage *s = begin(state);
+    Qof__Message *message = checkpoint(s, peers(2));
+    message->checkpoint->size++;
+    assert_certificate_refused(s, message);
+}
+
+static void the_signatures_cover_the_hash(void **state) {
+    stage *s = begin(state);
+    Qof__Message *message = checkpoint(s, peers(2));
+    corrupt(message->checkpoint->hash);
+    assert_certificate_refused(s, message);
+}
+
+static void an_older_checkpoint_does_not_displace_a_newer_one(void **state) {
+    stage *s = begin(state);
+    Qof__Checkpoint *older = checkpoint(s, 0)->checkpoint;
+    older->height--;
+    assert_tolerated(s, 1, checkpoint(s, peers(2)));
+    assert_tolerated(s, 1, checkpoint_signed_by(s, older, peers(2)));
+    assert_tolerated(s, next_source(s), snapshot(s));
+    assert_true(has_restored(s));
+}
+
+/* ---- The snapshot */
+
+static stage *begin_with_the_certificate(void **state) {
+    stage *s = begin(state);
+    assert_tolerated(s, 1, checkpoint(s, peers(2)));
+    return s;
+}
+
+static void a_snapshot_must_have_the_certified_hash(void **state) {
+    stage *s = begin_with_the_certificate(state);
+    Qof__Message *message = snapshot(s);
+    message->snapshot_chunk->data.data[9] ^= 1; /* in the view, so that it still parses */
+    assert_refused(s, next_source(s), message, QOF_FAULT_BAD_PROOF);
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void a_chunk_must_have_the_size_that_is_due(void **state) {
+    stage *s = begin_with_the_certificate(state);
+    Qof__Message *message = snapshot(s);
+    message->snapshot_chunk->data.len--;
+    assert_refused(s, next_source(s), message, QOF_FAULT_MALFORMED);
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void a_chunk_of_another_checkpoint_is_ignored(void **state) {
+    stage *s = begin_with_the_certificate(state);
+    Qof__Message *message = snapshot(s);
+    message->snapshot_chunk->height++;
+    assert_tolerated(s, next_source(s), message);
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void a_chunk_out_of_order_is_ignored(void **state) {
+    stage *s = begin_with_the_certificate(state);
+    Qof__Message *message = snapshot(s);
+    message->snapshot_chunk->chunk++;
+    assert_tolerated(s, next_source(s), message);
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void a_chunk_from_a_member_that_was_not_asked_is_ignored(void **state) {
+    stage *s = begin_with_the_certificate(state);
+    assert_tolerated(s, next_source(s) % 3 + 1, snapshot(s));
+    assert_only_the_real_one_is_restored(s);
+}
+
+static void a_snapshot_is_restored_once(void **state) {
+    stage *s = begin_with_the_certificate(state);
+    unsigned source = next_source(s);
+    say(s, source, qof_only(0), snapshot(s));
+    assert_tolerated(s, source, snapshot(s));
+    assert_int_equal(s->actors[0].events[QOF_EVENT_RESTORED], 1);
+}
+
+static void a_certified_snapshot_of_an_unknown_version_stops_the_member(void **state) {
+    stage *s = begin(state);
+    Qof__Message *message = snapshot(s);
+    message->snapshot_chunk->data.data[0] = 99;
+    Qof__Checkpoint *newer = checkpoint(s, 0)->checkpoint;
+    qof_hash hash = qof_sha256(qof_from_pb(message->snapshot_chunk->data));
+    newer->hash = QOF_PB_OF(hash);
+    s->actors[0].may_stop = true;
+    assert_tolerated(s, 1, checkpoint_signed_by(s, newer, peers(2)));
+    assert_tolerated(s, next_source(s), message);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+    assert_false(has_restored(s));
+}
+
+/* Member 0 lists a transaction, loses its disk, and is started without being told so. */
+static void a_member_stops_when_the_checkpoint_holds_own_batches_that_it_lacks(void **state) {
+    stage *s = *state;
+    set_window(s, 64);
+    start(s, EVERYONE);
+    submit(s, 0, "a");
+    run_until_silent(s);
+    crash(s, EVERYONE);
+    disk_wipe(&s->actors[0].disk);
+    run_without_member_0(s);
+    begin_knowing_it_is_behind(s);
+    s->actors[0].may_stop = true;
+    assert_tolerated(s, 1, checkpoint(s, peers(2)));
+    assert_tolerated(s, next_source(s), snapshot(s));
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        STORY(a_checkpoint_with_one_signer_is_not_fetched),
+        STORY(each_signature_on_a_checkpoint_must_be_good),
+        STORY(a_signer_of_a_checkpoint_must_be_a_member),
+        STORY(the_signatures_cover_the_height),
+        STORY(the_signatures_cover_the_size),
+        STORY(the_signatures_cover_the_hash),
+        STORY(an_older_checkpoint_does_not_displace_a_newer_one),
+        STORY(a_snapshot_must_have_the_certified_hash),
+        STORY(a_chunk_must_have_the_size_that_is_due),
+        STORY(a_chunk_of_another_checkpoint_is_ignored),
+        STORY(a_chunk_out_of_order_is_ignored),
+        STORY(a_chunk_from_a_member_that_was_not_asked_is_ignored),
+        STORY(a_snapshot_is_restored_once),
+        STORY(a_certified_snapshot_of_an_unknown_version_stops_the_member),
+        STORY(a_member_stops_when_the_checkpoint_holds_own_batches_that_it_lacks),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
