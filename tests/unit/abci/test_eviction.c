@@ -166,6 +166,14 @@ static void an_entry_that_one_statement_leaves_out_cannot_go_by_id(void **state)
     assert_unacceptable(f, block_with(f, "xx."), "position 1 goes by id");
 }
 
+static void an_entry_beyond_one_statement_s_bitmap_cannot_go_by_id(void **state) {
+    fixture *f = *state;
+    chain_fill(f->c, 10, 10);
+    assert_true(send(f, 0, "x........x") && send(f, 1, "x") && send(f, 2, "x........x"));
+    assert_proposes(f, LARGE, 10, 1);
+    assert_unacceptable(f, block_with(f, "x........x"), "position 9 goes by id");
+}
+
 static void a_proposer_cannot_pick_among_the_named_entries(void **state) {
     fixture *f = *state;
     chain_fill(f->c, 3, 10);
@@ -299,6 +307,7 @@ int main(void) {
         TEST(a_small_block_evicts_what_it_can_and_is_never_needlessly_empty),
         TEST(statements_about_entries_beyond_the_block_are_left_out),
         TEST(an_entry_that_one_statement_leaves_out_cannot_go_by_id),
+        TEST(an_entry_beyond_one_statement_s_bitmap_cannot_go_by_id),
         TEST(a_proposer_cannot_pick_among_the_named_entries),
         TEST(statements_serve_one_height),
         TEST(an_evicted_entry_fails_and_has_an_event),
