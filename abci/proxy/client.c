@@ -169,7 +169,7 @@ static void on_dialed(void *context, int fd, const qof_error *error) {
         return;
     }
     qof_diag(proxy->config.logger, QOF_DIAG_INFO, "connected to the app at %s", proxy->config.app);
-    abci_guard_meet(proxy->guard, proxy->config.app, fd);
+    abci_guard_identify_app(proxy->guard, proxy->config.app, fd);
     abci_server_wake(proxy->server);
 }
 

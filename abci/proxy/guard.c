@@ -68,7 +68,7 @@ void abci_guard_close(abci_guard *guard) {
     free(guard);
 }
 
-void abci_guard_meet(abci_guard *guard, const char *address, int fd) {
+void abci_guard_identify_app(abci_guard *guard, const char *address, int fd) {
     guard->external = true;
     guard->instance = abci_instance_of(address, fd);
 }

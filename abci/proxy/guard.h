@@ -19,7 +19,7 @@ void abci_guard_close(abci_guard *guard);
 
 /* Identifies the app process at `address`, to which `fd` is connected. It is never called for a built-in app,
  * which ends with the daemon. */
-void abci_guard_meet(abci_guard *guard, const char *address, int fd);
+void abci_guard_identify_app(abci_guard *guard, const char *address, int fd);
 
 /* Call before FinalizeBlock. Fails if this very app process was running the block when the daemon last
  * stopped. */

@@ -23,7 +23,7 @@ static qof_conn *end_attempt(qof_link *link) {
     qof_dialer *dialer = &link->dialer;
     qof_conn *conn = dialer->conn;
     ev_timer_stop(link->links->config.loop, &dialer->timer);
-    sodium_memzero(&dialer->offer, sizeof dialer->offer);
+    sodium_memzero(&dialer->handshake, sizeof dialer->handshake);
     dialer->conn = NULL;
     dialer->sent_hello = false;
     return conn;
@@ -39,8 +39,8 @@ static void send_hello(qof_link *link, const qof_challenge *challenge) {
     qof_dialer *dialer = &link->dialer;
     qof_error error;
     dialer->sent_hello =
-        qof_handshake_hello(&link->links->credentials, link->member, challenge, &dialer->offer, &error);
-    qof_conn_write(dialer->conn, QOF_BYTES_OF(dialer->offer.hello));
+        qof_handshake_hello(&link->links->credentials, link->member, challenge, &dialer->handshake, &error);
+    qof_conn_write(dialer->conn, QOF_BYTES_OF(dialer->handshake.hello));
     qof_conn_flush(dialer->conn);
     if (!dialer->sent_hello)
         fail(link, QOF_DIAG_WARN, error.message);
@@ -68,8 +68,8 @@ static size_t read_welcome(qof_link *link, qof_bytes input) {
     if (input.len < sizeof welcome)
         return 0;
     memcpy(&welcome, input.data, sizeof welcome);
-    if (qof_handshake_finish(&link->links->credentials, link->member, &link->dialer.offer, &welcome, &session,
-                             &error))
+    if (qof_handshake_finish(&link->links->credentials, link->member, &link->dialer.handshake, &welcome,
+                             &session, &error))
         qof_link_adopt(link, end_attempt(link), &session, true);
     else
         fail(link, QOF_DIAG_WARN, error.message);

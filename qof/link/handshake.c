@@ -151,26 +151,26 @@ bool qof_handshake_welcome(const qof_credentials *credentials, unsigned member,
 /* ---- The dialer */
 
 bool qof_handshake_hello(const qof_credentials *credentials, unsigned member, const qof_challenge *challenge,
-                         qof_dialer_handshake *offer, qof_error *error) {
+                         qof_dialer_handshake *handshake, qof_error *error) {
     QOF_ASSERT(member < credentials->committee->n);
     const qof_committee *committee = credentials->committee;
-    *offer = (qof_dialer_handshake){.challenge = *challenge, .hello.dialer = own_header(credentials)};
+    *handshake = (qof_dialer_handshake){.challenge = *challenge, .hello.dialer = own_header(credentials)};
     bool ok = check_header(credentials, &challenge->acceptor, error);
     if (ok && memcmp(&challenge->acceptor.key, &committee->members[member].key, sizeof(qof_public_key)) != 0)
         ok = qof_fail(error, QOF_MALFORMED, "another member answers at its address");
     if (ok) { /* a refusal is not signed */
-        make_ephemeral(offer->secret, offer->hello.ephemeral);
-        qof_hash subject = dialer_subject(challenge, &offer->hello);
-        offer->hello.signature = qof_sign(committee, credentials->key, QOF_TAG_LINK, &subject);
+        make_ephemeral(handshake->secret, handshake->hello.ephemeral);
+        qof_hash subject = dialer_subject(challenge, &handshake->hello);
+        handshake->hello.signature = qof_sign(committee, credentials->key, QOF_TAG_LINK, &subject);
     }
-    make_mac(offer->hello.mac, credentials->shared[member], challenge, &offer->hello);
+    make_mac(handshake->hello.mac, credentials->shared[member], challenge, &handshake->hello);
     return ok;
 }
 
 bool qof_handshake_finish(const qof_credentials *credentials, unsigned member,
-                          const qof_dialer_handshake *offer, const qof_welcome *welcome, qof_session *session,
-                          qof_error *error) {
-    qof_hash subject = acceptor_subject(&offer->challenge, &offer->hello, welcome);
+                          const qof_dialer_handshake *handshake, const qof_welcome *welcome,
+                          qof_session *session, qof_error *error) {
+    qof_hash subject = acceptor_subject(&handshake->challenge, &handshake->hello, welcome);
     return check_signature(credentials, member, &subject, &welcome->signature, error) &&
-           derive_session(session, true, offer->secret, welcome->ephemeral, &subject, error);
+           derive_session(session, true, handshake->secret, welcome->ephemeral, &subject, error);
 }

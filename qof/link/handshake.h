@@ -77,10 +77,10 @@ typedef struct qof_dialer_handshake {
 /* Answers a challenge. Fails if that is of another version or committee, or is not from `member`. The hello
  * is made even then, unsigned: send it, so that the acceptor learns the cause too. */
 bool qof_handshake_hello(const qof_credentials *credentials, unsigned member, const qof_challenge *challenge,
-                         qof_dialer_handshake *offer, qof_error *error);
+                         qof_dialer_handshake *handshake, qof_error *error);
 /* Checks the welcome, and derives the session. Fails if its signature is bad or its ephemeral key is weak. */
 bool qof_handshake_finish(const qof_credentials *credentials, unsigned member,
-                          const qof_dialer_handshake *offer, const qof_welcome *welcome, qof_session *session,
-                          qof_error *error);
+                          const qof_dialer_handshake *handshake, const qof_welcome *welcome,
+                          qof_session *session, qof_error *error);
 
 #endif

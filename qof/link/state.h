@@ -20,7 +20,7 @@ typedef struct qof_dialer {
     qof_dial *dial;
     qof_conn *conn;
     bool sent_hello;
-    qof_dialer_handshake offer;
+    qof_dialer_handshake handshake;
 } qof_dialer;
 
 /* All that concerns one other member. */

@@ -31,7 +31,7 @@ typedef struct inspection {
     const qof_hash *fingerprint;
     bool identified;
     unsigned subdb;
-    qof_subdb_name name; /* of that subdb */
+    qof_subdb_name name; /* of that sub-database */
 } inspection;
 
 static int put_head_record(MDB_txn *txn, MDB_dbi head, uint64_t number, const qof_buf *value) {

@@ -37,8 +37,8 @@ void qof_identity_encode(const qof_identity *identity, qof_buf *out);
 /* Fails with QOF_UNSUPPORTED for a newer version, and with QOF_DAMAGED for a malformed record. */
 bool qof_identity_decode(qof_identity *identity, qof_bytes value, qof_error *error);
 
-/* The head's second record has a floor for each subdb. Records below it count as erased, and are removed a
- * few at a time, so that pruning never holds up a sync. */
+/* The head's second record has a floor for each sub-database. Records below it count as erased, and are
+ * removed a few at a time, so that pruning never holds up a sync. */
 #define QOF_HEAD_FLOORS 1
 
 typedef struct qof_floors {
@@ -50,7 +50,7 @@ void qof_floors_encode(const qof_floors *floors, qof_buf *out);
 /* Fails with QOF_DAMAGED for a record of the wrong length. */
 bool qof_floors_decode(qof_floors *floors, qof_bytes value, qof_error *error);
 
-/* A stored value is the record's own, then a CRC-32C of the subdb, the key and that value. */
+/* A stored value is the record's own, then a CRC-32C of the sub-database, the key and that value. */
 #define QOF_CHECKSUM_BYTES 4
 
 /* Writes the value and its checksum to `stored`, which has value.len + QOF_CHECKSUM_BYTES bytes. */

@@ -164,7 +164,7 @@ static void a_later_state_is_refused_by_its_version(void **state) {
 static abci_guard *guard_of_remote_app(const home *h) {
     qof_error error;
     abci_guard *guard = abci_guard_open(h->folder, &error);
-    abci_guard_meet(guard, "tcp://app.invalid:1", -1);
+    abci_guard_identify_app(guard, "tcp://app.invalid:1", -1);
     assert_true(abci_guard_run(guard, 7, &error));
     return guard;
 }
