@@ -23,10 +23,12 @@ void abci_stop_for_open_block(abci_proxy *proxy) {
 
 /* ---- FinalizeBlock */
 
+/* The state is written before Commit, so that a restart finds one for whatever height the app reports. */
 static bool finish_ordered(abci_proxy *proxy, qof_bytes answer, qof_error *error) {
     abci_open_block *open = &proxy->open;
     if (!abci_put_results(&open->answer, &proxy->block, answer, &open->outcomes, error))
         return qof_explain(error, "height %" PRIu64, open->after.height);
+    QOF_ASSERT(open->outcomes.count == proxy->block.stretch.count);
     open->after.position += proxy->block.stretch.count;
     abci_chain_state_update(&open->after, abci_get_bytes(answer, ABCI_FINALIZED_PARAMS));
     abci_store_write(proxy->store, &open->after, &open->outcomes);
@@ -62,6 +64,8 @@ static void on_finalized(abci_proxy *proxy, void *context, const abci_message *r
     }
 }
 
+/* A finalized block cannot be refused, and block sync skips ProcessProposal. So only its proof is checked
+ * here, and whatever it gives by id is taken as given. */
 static void finalize_ordered(abci_proxy *proxy, const abci_message *request) {
     abci_chain_state *after = &proxy->open.after;
     size_t votes = abci_count_bytes(abci_get_bytes(request->body, ABCI_BLOCK_LAST_COMMIT), ABCI_COMMIT_VOTES);
@@ -141,6 +145,8 @@ static void report_outcomes(abci_proxy *proxy) {
     qof_node_commit(proxy->node, open->after.position);
 }
 
+/* The node does not know what ran before start_height, nor what its log has yet to reach, and a follower
+ * knows nothing. Such a transaction must not be admitted again. */
 static void remember_successes(abci_proxy *proxy) {
     const qof_deque *outcomes = &proxy->open.outcomes;
     for (size_t i = 0; i < outcomes->count; i++) {

@@ -91,6 +91,7 @@ static void vote(abci_proxy *proxy, Abci__Verdict__Status status) {
     abci_answer_waiting(proxy);
 }
 
+/* The app's rejection does not count: the log cannot drop an entry, so one could halt the chain for good. */
 static void on_processed(abci_proxy *proxy, void *context, const abci_message *response) {
     if (abci_get_number(response->body, ABCI_VERDICT_STATUS) == ABCI__VERDICT__STATUS__ACCEPT) {
         abci_pass_back(proxy, context, response);

@@ -41,7 +41,7 @@ size_t abci_block_app_tx_count(const abci_block *block) {
     return count;
 }
 
-/* A block is read for ProcessProposal, ExtendVote and FinalizeBlock in turn. Comparing bytes costs much less
+/* A block is read for ProcessProposal, ExtendVote and FinalizeBlock alike. Comparing bytes costs much less
  * than hashing them and checking signatures again. */
 static bool is_proved_already(const abci_block *block, uint64_t position, qof_bytes request,
                               uint32_t number) {
@@ -111,7 +111,7 @@ static bool skips_only_evicted_or_oversized(const qof_stretch *stretch, const ab
 static bool has_gas(const qof_stretch *stretch, const abci_rules *rules, qof_error *error) {
     size_t fit = abci_gas_prefix(rules, stretch);
     return fit == stretch->count ||
-           qof_fail(error, QOF_TOO_LARGE, "max_gas has no room for the entry at position %" PRIu64,
+           qof_fail(error, QOF_TOO_LARGE, "max_gas is used up before the entry at position %" PRIu64,
                     stretch->start + fit);
 }
 

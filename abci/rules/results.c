@@ -59,6 +59,7 @@ static void put_envelope_result(qof_buf *out, const qof_stretch *stretch, qof_bu
     abci_put_bytes(out, ABCI_FINALIZED_RESULTS, qof_buf_bytes(result));
 }
 
+/* The app's results follow the stretch's order, with none for an entry that went by id. */
 static void put_entry_results(qof_buf *out, const qof_stretch *stretch, qof_bytes answer, qof_deque *outcomes,
                               qof_buf *result) {
     qof_reader results = {.rest = answer};
@@ -90,6 +91,7 @@ bool abci_put_results(qof_buf *out, const abci_block *block, qof_bytes answer, q
     size_t given = abci_count_bytes(answer, ABCI_FINALIZED_RESULTS);
     if (given != ran)
         return qof_fail(error, QOF_MALFORMED, "the app gave %zu results for %zu transactions", given, ran);
+    QOF_ASSERT(block->unfair || block->tx_count == (block->stretch.count ? 1 + ran : 0));
     qof_buf result = {0};
     abci_put_others(out, answer, ABCI_FINALIZED_RESULTS);
     if (block->unfair) {

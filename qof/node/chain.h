@@ -9,7 +9,7 @@
 
 typedef struct qof_node qof_node;
 
-/* How a client's transaction fared. */
+/* The answer to a client's transaction. */
 typedef struct qof_receipt {
     qof_admission admission; /* counts only if app_code is 0 */
     uint32_t app_code;       /* else the app, or the block rules, refused it */

@@ -102,7 +102,7 @@ static void on_event(void *context, const qof_event *event) {
         node->subscriber.event(node->subscriber.context, event);
 }
 
-/* ---- Running it, once in each turn of the loop in which anything happened */
+/* ---- Running the core, once in each iteration of the loop in which anything happened */
 
 static void set_alarm(qof_node *node, qof_time at) {
     struct ev_loop *loop = node->config.loop;

@@ -10,8 +10,8 @@ bool qof_driver_open(qof_node *node, qof_error *error);
 /* Stops the watchers, and closes whatever was opened. */
 void qof_driver_close(qof_node *node);
 
-/* Makes the core run, and the links send, in this turn of the loop. Returns the core, so that a call which
- * changes it can be written around this one. */
+/* Makes the core run, and the links send, in this iteration of the loop. Returns the core, so that a call
+ * which changes it can be written around this one. */
 qof_core *qof_driver_schedule(qof_node *node);
 
 #endif

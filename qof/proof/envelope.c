@@ -36,7 +36,6 @@ bool qof_is_envelope(qof_bytes tx) {
 }
 
 void qof_envelope_encode(const qof_committee *committee, const qof_stretch *stretch, qof_buf *out) {
-    QOF_ASSERT(stretch->count > 0);
     qof_bytes statements = qof_buf_bytes(&stretch->eviction.statements);
     qof_buf_put(out, QOF_BYTES_OF(frame));
     qof_buf_put_varint(out, sizeof magic + contents_size(committee, stretch));

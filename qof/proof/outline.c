@@ -84,6 +84,7 @@ static size_t put_outline(writer to, const qof_committee *committee, const qof_s
 }
 
 void qof_outline_encode(const qof_committee *committee, const qof_stretch *stretch, qof_buf *out) {
+    QOF_ASSERT(stretch->count > 0);
     put_outline((writer){.out = out}, committee, stretch);
 }
 

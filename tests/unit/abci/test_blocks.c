@@ -240,7 +240,7 @@ static void a_block_ends_before_max_gas(void **state) {
         chain_append_sdk_tx(c, "sender", gas[i]);
     chain_set_params(c, -1, 100000);
     qof_stretch overfilled = next_stretch(c, 3);
-    assert_rejected(c, block_and_free(c, &overfilled), "max_gas has no room for the entry at position 2");
+    assert_rejected(c, block_and_free(c, &overfilled), "max_gas is used up before the entry at position 2");
     const size_t counts[] = {2, 1, 1, 2, 1};
     for (size_t i = 0; i < QOF_COUNT(counts); i++)
         assert_int_equal(commit(c, txs_proposed(c, LARGE)), counts[i]);
