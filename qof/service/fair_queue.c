@@ -38,7 +38,7 @@ void qof_fair_dequeue(qof_fair_node *leaf) {
 }
 
 /* The next queued node in depth-first order, or NULL at the end of the tree. */
-static const qof_fair_node *successor(const qof_fair_node *node) {
+static qof_fair_node *successor(qof_fair_node *node) {
     if (!TAILQ_EMPTY(&node->children))
         return TAILQ_FIRST(&node->children);
     while (node->parent && !TAILQ_NEXT(node, sibling))
@@ -46,13 +46,12 @@ static const qof_fair_node *successor(const qof_fair_node *node) {
     return node->parent ? TAILQ_NEXT(node, sibling) : NULL;
 }
 
-void *qof_fair_first(const qof_fair_node *root, qof_fair_filter *eligible, const void *context) {
-    QOF_ASSERT(!root->parent);
-    for (const qof_fair_node *node = successor(root); node; node = successor(node)) {
-        if (node->owner && eligible(node->owner, context))
-            return node->owner;
-    }
-    return NULL;
+qof_fair_node *qof_fair_next(qof_fair_node *node) {
+    QOF_ASSERT(!node->parent || node->queued);
+    do
+        node = successor(node);
+    while (node && !node->owner);
+    return node;
 }
 
 void qof_fair_charge(qof_fair_node *leaf, uint64_t cost) {

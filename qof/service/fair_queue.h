@@ -24,11 +24,9 @@ void qof_fair_init(qof_fair_node *node, qof_fair_node *parent, void *owner);
 void qof_fair_enqueue(qof_fair_node *leaf);
 void qof_fair_dequeue(qof_fair_node *leaf);
 
-typedef bool qof_fair_filter(const void *owner, const void *context);
-
-/* The owner of the leaf that is due first among those that `eligible` accepts, or NULL. A leaf that is passed
- * over keeps its place. */
-void *qof_fair_first(const qof_fair_node *root, qof_fair_filter *eligible, const void *context);
+/* The queued leaf that is due next after `node`, or NULL. Given the root, that is the first of all. A leaf
+ * that is passed over keeps its place. */
+qof_fair_node *qof_fair_next(qof_fair_node *node);
 /* A queued leaf was served, so it and its ancestors move back by `cost`, which is at least 1. */
 void qof_fair_charge(qof_fair_node *leaf, uint64_t cost);
 

@@ -50,6 +50,7 @@ void qof_intake_event(qof_intake *intake, const qof_event *event) {
         intake->jumps++;
     } else if (event->kind == QOF_EVENT_OUTPUT) {
         intake->outputs = event->output + 1;
+        intake->may_have_space = true;
         qof_watch *watched = event->logged ? qof_map_get(&intake->watches, event->id) : NULL;
         if (watched)
             watched->logged_by = intake->outputs;
@@ -84,7 +85,7 @@ static qof_submission *next_to_offer(const qof_flow *flow) {
 
 /* Moves `next` past all that need no offer, and keeps the connection queued exactly while one is left. */
 static void find_next(qof_flow *flow) {
-    for (; qof_flow_is_blocked(flow); flow->next++, flow->tried = false) {
+    for (; qof_flow_is_blocked(flow); flow->next++, flow->busy_in = 0) {
         qof_submission *submission = next_to_offer(flow);
         if (!qof_submission_needs_offer(submission))
             continue;
@@ -142,7 +143,7 @@ void qof_flow_pop(qof_flow *flow) {
         qof_submission_free(oldest);
     if (flow->next < flow->first) {
         flow->next = flow->first;
-        flow->tried = false;
+        flow->busy_in = 0;
         find_next(flow);
     }
 }
@@ -187,7 +188,7 @@ static void retry_after(qof_intake *intake, qof_time span) {
     ev_timer_start(intake->config.loop, &intake->retry);
 }
 
-void qof_intake_run_soon(qof_intake *intake) {
+void qof_intake_retry_soon(qof_intake *intake) {
     if (!TAILQ_EMPTY(&intake->shares.children))
         retry_after(intake, 0);
 }
@@ -208,11 +209,11 @@ static void on_receipt(void *context, const qof_receipt *receipt) {
     /* The node may have filled up while the app was checking. */
     if (submission->stage == QOF_STAGE_BUSY && submission->number < flow->next) {
         flow->next = submission->number;
-        flow->tried = true;
+        flow->busy_in = flow->intake->pass;
         find_next(flow);
     }
     qof_connection_wake(flow->connection);
-    qof_intake_run_soon(flow->intake);
+    qof_intake_retry_soon(flow->intake);
 }
 
 static void offer(qof_flow *flow, qof_submission *submission) {
@@ -234,55 +235,65 @@ static void offer(qof_flow *flow, qof_submission *submission) {
         flow->largest_checking = QOF_MAX(flow->largest_checking, submission->size);
 }
 
-/* `context` is the smallest size that the node has just refused. */
-static bool may_offer(const void *owner, const void *context) {
-    const qof_flow *flow = ((const qof_connection *)owner)->flow;
-    size_t size = next_to_offer(flow)->size;
+static bool may_offer(const qof_flow *flow) {
+    if (flow->busy_in == flow->intake->pass || qof_flow_missed_outputs(flow))
+        return false;
     /* A node that is full by bytes still takes small transactions. One of those would overtake a larger one
      * of its own connection, if that were refused on its return from the app. */
-    bool might_overtake = flow->largest_checking > QOF_MAX(size, SMALL_TX_BYTES);
-    /* Each transaction gets one offer however full the node is, since it may be a repeat or be invalid. */
-    bool might_fit = !flow->tried || size < *(const size_t *)context;
-    return might_fit && !might_overtake && !qof_flow_missed_outputs(flow);
+    return flow->largest_checking <= QOF_MAX(next_to_offer(flow)->size, SMALL_TX_BYTES);
 }
 
-/* Offers a flow's next transaction. Returns false if the node is too busy for it. */
+/* Offers a flow's next transaction. Returns false, with the order of the flows unchanged, if the node is too
+ * busy for it. That says nothing about other flows: the cause may be this transaction's size or gas. */
 static bool serve(qof_flow *flow) {
     qof_submission *submission = next_to_offer(flow);
-    if (!was_logged_since_arrival(submission))
+    if (was_logged_since_arrival(submission))
+        submission->stage = QOF_STAGE_DURABLE;
+    else
         offer(flow, submission);
-    bool busy = submission->stage == QOF_STAGE_BUSY && !was_logged_since_arrival(submission);
-    if (!busy || !flow->tried)
+    bool busy = submission->stage == QOF_STAGE_BUSY;
+    if (!busy || !flow->busy_in)
         qof_connection_wake(flow->connection);
-    flow->tried = true;
-    if (!busy)
-        qof_fair_charge(&flow->connection->share, 1 + submission->size / BYTES_PER_COST);
+    if (busy) {
+        flow->busy_in = flow->intake->pass;
+        return false;
+    }
+    flow->intake->may_have_space = true;
+    qof_fair_charge(&flow->connection->share, 1 + submission->size / BYTES_PER_COST);
     find_next(flow);
-    return !busy;
+    return true;
 }
 
 void qof_intake_run(qof_intake *intake) {
     QOF_ASSERT(!intake->offering);
-    size_t refused_size = SIZE_MAX;
-    while (intake->checking < MAX_CHECKING) {
-        const qof_connection *connection = qof_fair_first(&intake->shares, may_offer, &refused_size);
-        if (!connection)
-            break;
-        size_t size = next_to_offer(connection->flow)->size;
-        if (!serve(connection->flow))
-            refused_size = QOF_MIN(refused_size, size);
+    qof_fair_node *leaf = qof_fair_next(&intake->shares);
+    while (leaf && intake->checking < MAX_CHECKING) {
+        qof_flow *flow = ((qof_connection *)leaf->owner)->flow;
+        bool served = may_offer(flow) && serve(flow);
+        leaf = qof_fair_next(served ? &intake->shares : leaf);
     }
-    if (!TAILQ_EMPTY(&intake->shares.children))
+    if (!TAILQ_EMPTY(&intake->shares.children) && !ev_is_active(&intake->retry))
         retry_after(intake, RETRY_INTERVAL);
+}
+
+static void retry(qof_intake *intake) {
+    intake->pass++;
+    qof_intake_run(intake);
+    intake->may_have_space = false;
+}
+
+void qof_intake_core_ran(qof_intake *intake) {
+    if (intake->may_have_space)
+        retry(intake);
 }
 
 static void on_retry(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)loop, (void)events;
-    qof_intake_run(timer->data);
+    retry(timer->data);
 }
 
 void qof_intake_init(qof_intake *intake, const qof_intake_config *config) {
-    *intake = (qof_intake){.config = *config, .outputs = config->outputs};
+    *intake = (qof_intake){.config = *config, .outputs = config->outputs, .pass = 1};
     qof_fair_init(&intake->shares, NULL, NULL);
     qof_map_key key;
     randombytes_buf(&key, sizeof key);

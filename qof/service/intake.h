@@ -31,6 +31,8 @@ typedef struct qof_intake {
     uint64_t jumps;                 /* how often the member has skipped outputs, by jumping to a checkpoint */
     size_t checking;                /* submissions of open connections that are with the app */
     const qof_submission *offering; /* the one that `admit` is being called for, or NULL */
+    uint64_t pass;                  /* counts from 1 the retries of all that are busy */
+    bool may_have_space;
     ev_timer retry;
 } qof_intake;
 
@@ -40,9 +42,9 @@ typedef struct qof_flow {
     qof_connection *connection;
     qof_deque queue; /* of qof_submission * */
     size_t bytes;
-    uint64_t first; /* the number of the oldest */
-    uint64_t next;  /* none before this number needs an offer */
-    bool tried;     /* the one at `next` has been offered */
+    uint64_t first;   /* the number of the oldest */
+    uint64_t next;    /* none before this number needs an offer */
+    uint64_t busy_in; /* the last pass in which the node was too busy for the one at `next`; else 0 */
     size_t checking, largest_checking;
     uint64_t jumps; /* the intake's, when the queue was last empty */
 } qof_flow;
@@ -53,10 +55,13 @@ void qof_intake_init(qof_intake *intake, const qof_intake_config *config);
 void qof_intake_free(qof_intake *intake);
 /* Takes each event of the core. It does not call into the node. */
 void qof_intake_event(qof_intake *intake, const qof_event *event);
-/* Offers waiting transactions until the node takes no more, and wakes the connections that made progress. */
+/* Offers the transactions that have arrived, except behind one that was refused as busy. Wakes the
+ * connections that have something to answer. */
 void qof_intake_run(qof_intake *intake);
-/* The same in the loop's next iteration, for a caller that must not call into the node. */
-void qof_intake_run_soon(qof_intake *intake);
+/* Call it after each run of the core. If space may have been freed, it offers the busy ones again. */
+void qof_intake_core_ran(qof_intake *intake);
+/* Offers the busy ones again in the loop's next iteration. It does not call into the node. */
+void qof_intake_retry_soon(qof_intake *intake);
 
 /* Joins an empty flow to a connection. Neither may move afterwards. */
 void qof_flow_init(qof_flow *flow, qof_intake *intake, qof_connection *connection);

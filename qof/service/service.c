@@ -26,7 +26,7 @@ static void on_ran(void *context, bool synced) {
         wake_clients(service);
     if (service->streams)
         qof_streams_core_ran(service->streams);
-    qof_intake_run(&service->intake);
+    qof_intake_core_ran(&service->intake);
     const qof_chain *chain = service->config.chain;
     if (chain && service->tally.uncommitted.count) {
         qof_chain_status status;
@@ -39,7 +39,7 @@ static void on_settled(void *context, const qof_hash *id, const char *refusal) {
     qof_service *service = context;
     if (service->http)
         qof_http_settled(service->http, id, refusal);
-    qof_intake_run_soon(&service->intake);
+    qof_intake_retry_soon(&service->intake);
 }
 
 static void watch_node(qof_service *service) {

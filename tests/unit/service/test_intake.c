@@ -23,6 +23,7 @@ typedef struct fixture {
     uint32_t pushed;
 
     size_t space, largest; /* how many more the chain takes, and up to what size */
+    size_t refused_size;   /* stands for a cause of its own, such as too much gas */
     bool slow;             /* it answers only when told to */
     qof_deque checks;
     size_t taken[CLIENTS];
@@ -31,7 +32,7 @@ typedef struct fixture {
 static void admit(void *context, const qof_hash *id, qof_bytes tx, qof_receipt_fn *done, void *done_context) {
     (void)id;
     fixture *self = context;
-    bool fits = self->space > 0 && tx.len <= self->largest;
+    bool fits = self->space > 0 && tx.len <= self->largest && tx.len != self->refused_size;
     self->space -= fits;
     self->taken[tx.data[0]] += fits;
     if (fits && self->slow)
@@ -103,11 +104,17 @@ static void push(fixture *self, uint8_t client, size_t count, size_t size) {
     qof_intake_run(&self->intake);
 }
 
+/* As after a run of the core that dropped some other transaction. */
+static void retry(fixture *self) {
+    qof_intake_event(&self->intake, &(qof_event){.kind = QOF_EVENT_OUTPUT, .output = self->intake.outputs});
+    qof_intake_core_ran(&self->intake);
+}
+
 /* One at a time, as a pool that is always full frees it. */
 static void free_space(fixture *self, size_t count) {
     for (size_t i = 0; i < count; i++) {
         self->space++;
-        qof_intake_run(&self->intake);
+        retry(self);
     }
 }
 
@@ -163,6 +170,15 @@ static void a_large_one_that_does_not_fit_holds_up_only_its_own_connection(void 
     assert_int_equal(self->taken[0], 1);
 }
 
+static void a_small_one_that_does_not_fit_holds_up_no_larger_one(void **state) {
+    fixture *self = *state;
+    self->refused_size = 1;
+    push(self, 0, 1, 1);
+    push(self, 1, 5, 2);
+    free_space(self, 5);
+    assert_int_equal(self->taken[1], 5);
+}
+
 static void a_slow_app_is_shared_too(void **state) {
     fixture *self = *state;
     self->slow = true;
@@ -186,7 +202,7 @@ static void a_small_one_does_not_overtake_a_large_one_that_is_with_the_app(void 
         assert_int_equal(qof_flow_at(&self->flows[0], 0)->stage, QOF_STAGE_CHECKING);
         assert_int_equal(qof_flow_at(&self->flows[0], 1)->stage, QOF_STAGE_NEW);
         answer_oldest_check(self, i ? QOF_ADMITTED : QOF_REFUSED_POOL_FULL);
-        qof_intake_run(&self->intake);
+        retry(self);
     }
     assert_int_equal(qof_flow_at(&self->flows[0], 1)->stage, QOF_STAGE_CHECKING);
 }
@@ -222,6 +238,7 @@ int main(void) {
         TEST(ever_new_connections_do_not_starve_an_old_one),
         TEST(a_large_transaction_costs_as_much_as_many_small_ones),
         TEST(a_large_one_that_does_not_fit_holds_up_only_its_own_connection),
+        TEST(a_small_one_that_does_not_fit_holds_up_no_larger_one),
         TEST(a_slow_app_is_shared_too),
         TEST(a_small_one_does_not_overtake_a_large_one_that_is_with_the_app),
         TEST(what_is_logged_while_it_waits_is_not_offered),
