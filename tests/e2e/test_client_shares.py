@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import stream as wire
-from support.chain import numbered
+from support.chain import committed, numbered
 from support.service import log_end, wait_healthy
 from support.stream import Stream
 
@@ -32,7 +32,7 @@ def flood(node, connections, *, size=0, batch=1000, source=None):
     stop, acknowledged = threading.Event(), [0] * connections
 
     def feed(index, client):
-        names = (f"flood {index} {number}".encode().ljust(size) for number in itertools.count())
+        names = (f"flood-{index}-{number}=1".encode().ljust(size) for number in itertools.count())
         for sent in itertools.count(batch, batch):
             client.send(wire.SUBMIT, {1: list(itertools.islice(names, batch))})
             while sent - acknowledged[index] > batch and not stop.is_set():
@@ -61,6 +61,21 @@ def test_a_modest_http_client_is_never_refused(node, connections, size, batch, m
     with flood(node, connections, size=size, batch=batch):
         answers = [node.api.post("/v1/txs", tx.ljust(modest_size)).status for tx in numbered("modest", 20)]
     assert answers == [200] * 20
+
+
+@pytest.mark.slow
+def test_a_full_backlog_is_shared_and_a_follower_needs_no_paused_member(lab):
+    net = lab.chain(4, followers=1, settings={"backlog_entries": 200, "pending_entries": 200})
+    wait_healthy(net.nodes)
+    member, *_, paused, follower = net.nodes
+    txs = numbered("modest", 12)
+    with flood(member, 4, batch=150):
+        assert [member.api.post("/v1/txs", tx).status for tx in txs[:4]] == [200] * 4
+        assert [follower.api.post("/v1/txs", tx).status for tx in txs[4:8]] == [200] * 4
+    paused.qofd.freeze()
+    for tx in txs[8:]:
+        follower.wait_for(lambda tx=tx: follower.api.post("/v1/txs", tx).status == 200, "the others' answer")
+    committed([member], txs)
 
 
 def test_an_address_gains_nothing_by_many_connections(node):

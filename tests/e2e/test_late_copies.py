@@ -16,6 +16,7 @@ from support.service import log_end, logged, wait_healthy
 from support.stream import Stream
 
 WINDOW = 256
+HELD = 'qofd_client_queue_bytes{interface="stream"}'
 LATE = 'qofd_refusals_total{cause="late"}'
 
 pytestmark = pytest.mark.sanitized
@@ -124,6 +125,36 @@ def test_a_client_that_echoes_the_count_is_judged_by_it(net):
         assert client.acks(1) == [None]
 
 
+def test_a_connection_that_has_just_lagged_is_not_taken_for_idle(lab):
+    (node,) = lab.committee(1, committee={"window": 64}).nodes
+    txs = numbered("trickle", 100)
+    order(node, txs[:1])
+    logged(node, txs[:1])
+    with Stream(node) as client:
+        client.send(wire.SUBMIT, {1: txs[0]})
+        client.acks(1)
+        order(node, txs[1:])
+        logged(node, txs)
+        client.send(wire.SUBMIT, {1: txs[1]})
+        assert client.goodbye()[0] == wire.UNAVAILABLE
+
+
+def test_a_copy_behind_answers_that_the_client_does_not_read(lab):
+    (node,) = lab.committee(1, committee={"window": 64}).nodes
+    large = [bytes([number]) * 2**20 for number in range(24)]
+    with Stream(node) as client:
+        client.send(wire.FOLLOW, {1: 0})
+        for tx in large:
+            order(node, [tx])
+        node.wait_for(lambda: node.api.metrics()[HELD] > 2**18, "the member to stop reading")
+        txs = numbered("unread", 200)
+        client.send(wire.SUBMIT, {1: txs[0]})
+        order(node, txs)
+        logged(node, txs, start=len(large))
+        with pytest.raises(AssertionError, match="so late"):
+            client.stretches(len(large) + len(txs) + 1)
+
+
 def send_past_a_pause(net, txs):
     """Like a released client, this echoes no count. The last member is paused until all is ordered."""
     *running, paused = net.nodes
@@ -138,10 +169,26 @@ def send_past_a_pause(net, txs):
             client.acks(len(txs))
 
 
-@pytest.mark.parametrize("count", [9000, pytest.param(50000, marks=pytest.mark.slow)])
-def test_copies_for_a_member_that_was_paused(lab, count):
+def test_copies_for_a_member_that_was_paused(lab):
     net = lab.committee(4, committee={"window": 4096})
     wait_healthy(net.nodes)
-    txs = numbered("paused", count)
+    txs = numbered("paused", 9000)
     send_past_a_pause(net, txs)
     assert_logged_once(net, net.nodes[3], txs)
+
+
+@pytest.mark.slow
+def test_submit_goes_on_while_a_member_is_paused_and_logs_each_once(lab, qofd):
+    net = lab.committee(4, committee={"window": 4096})
+    wait_healthy(net.nodes)
+    txs, paused = numbered("submitted", 40000), net.nodes[3]
+    (lab.directory / "txs").write_bytes(b"\n".join(txs))
+    submit = lab.spawn(qofd, "submit", f"--committee={net.committee_file}", "--file", lab.directory / "txs")
+    paused.wait_for(lambda: log_end(paused), "the first entries")
+    paused.qofd.freeze()
+    until = min(log_end(net.nodes[0]) + 9000, len(txs))
+    wait_for(lambda: log_end(net.nodes[0]) >= until, "two windows")
+    paused.qofd.signal(signal.SIGCONT)
+    wait_for(lambda: not submit.alive(), "the last acknowledgement", 240)
+    assert submit.wait() == 0
+    assert_logged_once(net, paused, txs)

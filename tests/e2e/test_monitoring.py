@@ -4,7 +4,6 @@ import json
 import re
 import signal
 import subprocess
-import time
 
 import pytest
 
@@ -16,7 +15,7 @@ from support.committee import saboteur
 from support.service import logged, start_with_lists, wait_healthy
 from support.stream import Stream, one
 
-SIGNATURES_PER_SECOND = 20
+REMEMBERED_SIGNATURES = 16
 
 
 def promtool(*args, text=None):
@@ -177,10 +176,10 @@ def test_an_app_that_does_not_answer_gets_503_and_loses_nothing(lab):
     committed([node], [b"late=1"])
 
 
-def test_strangers_cannot_make_a_member_sign_at_will(chain):
+def test_clients_cannot_make_a_member_sign_at_will(chain):
     member = chain.nodes[0]
-    heights = range(1, 9)
-    member.wait_for(lambda: member.rpc.height() > heights[-1], "some blocks")
+    heights = range(1, REMEMBERED_SIGNATURES + 2)
+    member.wait_for(lambda: member.rpc.height() > heights[-1] + 1, "some blocks")
     with Stream(member) as client:
 
         def signatures(asked):
@@ -189,11 +188,12 @@ def test_strangers_cannot_make_a_member_sign_at_will(chain):
             )
             return [one(client.expect(wire.CHAIN_STATE), 3, None) for _ in asked]
 
-        began = time.monotonic()
-        given = set(signatures(heights)) - {None}
-        assert len(given) <= 1 + SIGNATURES_PER_SECOND * (time.monotonic() - began)
-        signed = member.wait_for(lambda: signatures([heights[-1]])[0], "a signature")
+        # Every state exists, so only the limit can withhold a signature. There is one more than the member
+        # remembers, so without a limit each request of a cycle through them would be signed afresh.
+        for height in heights:
+            signed = member.wait_for(lambda height=height: signatures([height])[0], "a signature")
         assert signatures([heights[-1]] * 20) == [signed] * 20
+        assert None in signatures([*heights] * 20)
         assert signatures([10**9]) == [None]
 
 

@@ -38,8 +38,8 @@ def assert_refused(response, status, cause, words=""):
     assert (response.headers["Retry-After"] is not None) == (status in (429, 503))
 
 
-def connect(stack, node, request=b""):
-    client = stack.enter_context(socket.create_connection((HOST, node.port(Port.HTTP)), 60))
+def connect(stack, node, request=b"", source=HOST):
+    client = stack.enter_context(socket.create_connection((HOST, node.port(Port.HTTP)), 60, (source, 0)))
     client.sendall(request)
     return client
 
@@ -186,18 +186,30 @@ def test_unfinished_uploads_cannot_take_all_the_memory(net):
     logged(node, [b"U" * MAX_TX_BYTES])
 
 
-def test_slow_readers_hold_up_nobody(net):
+def test_slow_readers_hold_up_nobody_and_miss_nothing(net):
     node, large = net.nodes[2], b"L" * MAX_TX_BYTES
+    readers, requests = 4, 100  # 26 MB of answers for each, which is far more than a socket holds
     node.api.submit(large)
     position, _ = logged(node, [large])[large]
+    request = f"GET /v1/log?from={position}&limit=1 HTTP/1.1\r\nHost: x\r\n".encode()
+    pipelined = (request + b"\r\n") * (requests - 1) + request + b"Connection: close\r\n\r\n"
+
+    def held():
+        return node.api.metrics()['qofd_client_queue_bytes{interface="http"}']
+
     with contextlib.ExitStack() as stack:
-        for _ in range(4):
-            connect(stack, node, f"GET /v1/log?from={position} HTTP/1.1\r\nHost: x\r\n\r\n".encode() * 100)
+        stalled = [connect(stack, node, pipelined) for _ in range(readers)]
+        node.wait_for(lambda: held() > readers * MAX_TX_BYTES, "an unread answer for each")
         node.api.submit(b"past the readers")
         logged(node, [b"past the readers"])
+        # They are still stalled, and the daemon holds one answer for each, not one for each request.
+        assert node.wait_for(lambda: (now := held()) > readers * MAX_TX_BYTES and now, "the same") < (
+            readers * 4 * MAX_TX_BYTES
+        )
+        assert stalled[0].makefile("rb").read().count(base64.b64encode(large)) == requests
 
 
-def test_long_polls_are_limited(net):
+def test_long_polls_are_limited_but_no_address_takes_them_all(net):
     node = net.nodes[3]
     end = log_end(node)
     with contextlib.ExitStack() as stack:
@@ -206,6 +218,8 @@ def test_long_polls_are_limited(net):
         # The daemon takes connections in order, so it has seen the polls once it answers a later one.
         curl(f"{node.api.url}/v1/status")
         assert_refused(node.api.get(f"/v1/log?from={end}&wait=1"), 429, "overloaded")
+        polls.append(connect(stack, node, request, source="127.0.0.2"))
+        curl(f"{node.api.url}/v1/status")
         node.api.submit(b"for every poll")
         assert all(base64.b64encode(b"for every poll") in poll.makefile("rb").read() for poll in polls)
 
@@ -221,10 +235,12 @@ def test_overload_gets_429_and_loses_nothing(lab):
         accepted.append(tx)
     assert_refused(response, 429, "pool_full", "busy")
     assert alone.api.get(f"/v1/txs/{tx_hash(accepted[0])}").json()["state"] == "pending"
+    assert alone.api.submit(accepted[0]) == tx_hash(accepted[0])
     for node in net.nodes[1:]:
         node.start()
-    assert list(logged(net.nodes[1], accepted)) == accepted
-    assert wait_for(lambda: alone.api.post("/v1/txs", tx).status == 200, "room for more")
+    logged(net.nodes[1], accepted)
+    wait_for(lambda: alone.api.post("/v1/txs", b"later").status == 200, "space for more")
+    assert list(logged(net.nodes[1], [b"later"])) == [*accepted, b"later"]
 
 
 def test_sigterm_stops_cleanly_with_clients_waiting(lab):

@@ -109,8 +109,11 @@ def test_another_committees_file_is_refused(net, qofd, tmp_path):
     assert "the committee files differ" in result.stderr
 
 
-def lie(listener, node, fingerprint):
-    """As a member, acknowledges everything and claims position 777 for it. Returns what it got."""
+def lie(listener, node, fingerprint, heard):
+    """As a member, acknowledges everything and claims position 777 for it. Returns what it got.
+
+    `heard` is called before it answers.
+    """
     got, buffer = [], bytearray()
     with listener.accept()[0] as client, contextlib.suppress(ConnectionError):
         client.sendall(wire.frame(wire.HELLO, {1: 1, 2: fingerprint, 3: node.index}))
@@ -121,6 +124,7 @@ def lie(listener, node, fingerprint):
             ):
                 (tx,) = decode(submit)[1]
                 got.append(tx)
+                heard()
                 signatures = b"".join(bytes([signer]) + bytes(64) for signer in (0, node.index))
                 entry = {4: varint(0), 6: hashlib.sha256(tx).digest(), 7: varint(len(tx))}
                 forged = {1: 777, 2: bytes(32), 3: 1, **entry, 8: signatures}
@@ -133,13 +137,13 @@ def test_no_single_member_is_needed_or_believed(lab, qofd):
     command, faulty = ["submit", "--committee", net.committee_file, "--wait"], net.nodes[3]
     fingerprint = bytes.fromhex(faulty.api.status()["fingerprint"])
 
-    def submit_with_liar(tx, *flags, status=0):
+    def submit_with_liar(tx, *flags, status=0, heard=None):
         with (
             socket.create_server((HOST, faulty.port(Port.STREAM))) as listener,
             ThreadPoolExecutor(1) as pool,
         ):
             listener.settimeout(60)
-            seen = pool.submit(lie, listener, faulty, fingerprint)
+            seen = pool.submit(lie, listener, faulty, fingerprint, heard)
             return qofd(*command, *flags, tx, status=status), seen.result()
 
     faulty.qofd.signal(signal.SIGSTOP)
@@ -147,7 +151,9 @@ def test_no_single_member_is_needed_or_believed(lab, qofd):
     faulty.kill()
     dead = qofd(*command, "dead")
     assert "no link to member" in dead.stderr
-    lied, seen = submit_with_liar("lied to")
+    # The client does not wait for the last member, so another is paused until the liar has had its say.
+    net.nodes[2].qofd.freeze()
+    lied, seen = submit_with_liar("lied to", heard=lambda: net.nodes[2].qofd.signal(signal.SIGCONT))
     assert seen == [b"lied to"]
     txs = [b"frozen", b"dead", b"lied to"]
     assert (frozen.stdout + dead.stdout + lied.stdout).splitlines() == lines_for(
