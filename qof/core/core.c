@@ -17,6 +17,8 @@ static void greet(qof_core *core, unsigned peer) {
 
 static void handle(void *context, unsigned from, Qof__Message *message) {
     qof_core *core = context;
+    if (core->ended)
+        return;
     switch (message->kind_case) {
     case QOF__MESSAGE__KIND_CHECKPOINT:
         qof_checkpoints_on_signatures(&core->checkpoints, from, message->checkpoint);
@@ -152,7 +154,7 @@ void qof_core_link(qof_core *core, qof_time now, unsigned member, bool up) {
     qof_pool_flush(&core->pool);
     qof_io_link(&core->io, member, up);
     qof_vbc_suspect(core->vbc, member);
-    if (!up || core->io.failed)
+    if (!up || core->io.failed || core->ended)
         return;
     qof_pool_on_link(&core->pool, member);
     greet(core, member);
@@ -251,18 +253,32 @@ static void run_parts(qof_core *core) {
 qof_time qof_core_run(qof_core *core, qof_time now) {
     qof_pool_flush(&core->pool);
     qof_io_begin(&core->io, now);
-    if (!core->io.failed)
+    if (core->ended)
+        qof_io_barrier(&core->io);
+    else if (!core->io.failed)
         run_parts(core);
     return qof_io_end(&core->io);
 }
 
+void qof_core_end(qof_core *core) {
+    core->ended = true;
+}
+
+bool qof_core_has_ended(const qof_core *core) {
+    return core->ended && !core->io.dirty && !core->io.syncing;
+}
+
+void qof_core_each_pending(const qof_core *core, qof_pending_fn *visit, void *context) {
+    qof_pool_each_pending(&core->pool, visit, context);
+}
+
 qof_admission qof_core_screen(const qof_core *core, const qof_hash *id, size_t size) {
-    return qof_pool_screen(&core->pool, id, size);
+    return core->ended ? QOF_REFUSED_NOT_READY : qof_pool_screen(&core->pool, id, size);
 }
 
 qof_admission qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx) {
     core->io.now = now;
-    return qof_pool_submit(&core->pool, id, tx);
+    return core->ended ? QOF_REFUSED_NOT_READY : qof_pool_submit(&core->pool, id, tx);
 }
 
 void qof_core_verdict(qof_core *core, const qof_hash *id, bool pass) {

@@ -36,6 +36,17 @@ void qof_core_synced(qof_core *core, qof_time now);
  * it after each group of the other calls; relays go out here. */
 qof_time qof_core_run(qof_core *core, qof_time now);
 
+/* Ends the core's part in its committee, so that another core can replace it. From now on it takes no message
+ * or client, applies no round and signs nothing. Go on reporting syncs and running it until
+ * qof_core_has_ended. */
+void qof_core_end(qof_core *core);
+/* Whether it was ended, and all that it wrote is durable. Its host may then go. */
+bool qof_core_has_ended(const qof_core *core);
+/* Calls `visit` for each transaction that is held and has no position, in the order of this member's list.
+ * Those that have no place come last. It uses nothing of the host, and `visit` must not call into this core.
+ */
+void qof_core_each_pending(const qof_core *core, qof_pending_fn *visit, void *context);
+
 /* What qof_core_submit would answer now. Ask before troubling the app. */
 qof_admission qof_core_screen(const qof_core *core, const qof_hash *id, size_t size);
 /* A client's transaction that the app has passed. `id` is its SHA-256. */

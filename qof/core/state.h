@@ -47,7 +47,7 @@ struct qof_core {
     qof_value next_value; /* its cut is never below the applied one */
     qof_time round_at;    /* when a round last completed, or the member fell behind; 0 while it is not */
 
-    bool recovered;
+    bool recovered, ended;
     qof_hash nonce; /* of this member's request, while it is rejoining */
     qof_time waiting_since, stuck_at;
     unsigned stuck_count;

@@ -122,6 +122,8 @@ static void set_alarm(qof_node *node, qof_time at) {
     ev_timer_start(loop, &node->alarm);
 }
 
+static void replace_core(qof_node *node);
+
 static void on_prepare(struct ev_loop *loop, ev_prepare *watcher, int events) {
     (void)events;
     qof_node *node = watcher->data;
@@ -138,6 +140,8 @@ static void on_prepare(struct ev_loop *loop, ev_prepare *watcher, int events) {
     node->synced = false;
     if (node->subscriber.ran)
         node->subscriber.ran(node->subscriber.context, synced);
+    if (qof_core_has_ended(node->core))
+        replace_core(node);
 }
 
 /* The idle watcher only keeps the loop from blocking. The work is done in on_prepare. */
@@ -204,6 +208,41 @@ static bool open_core(qof_node *node, qof_error *error) {
     return node->core && !has_failed(node);
 }
 
+/* The links and the store are bound to one committee, like the core, so the three come and go together. */
+static bool open_member(qof_node *node, qof_error *error) {
+    qof_driver_schedule(node);
+    return open_links(node, error) && open_store(node, error) && open_core(node, error);
+}
+
+static void close_host(qof_node *node) {
+    qof_links_close(node->links);
+    qof_store_close(node->store);
+    node->links = NULL;
+    node->store = NULL;
+}
+
+static void replace_core(qof_node *node) {
+    qof_successor successor = node->successor;
+    qof_core *old = node->core;
+    qof_error error;
+    close_host(node);
+    node->core = NULL;
+    node->successor = (qof_successor){0};
+    node->config.committee = successor.committee;
+    node->config.store_path = successor.store_path;
+    if (open_member(node, &error))
+        qof_core_each_pending(old, successor.hand_over, successor.context);
+    else
+        on_failure(node, &error);
+    qof_core_close(old);
+}
+
+void qof_driver_replace_core(qof_node *node, const qof_successor *successor) {
+    QOF_ASSERT(node->core && successor->committee && successor->hand_over && !node->successor.committee);
+    node->successor = *successor;
+    qof_core_end(qof_driver_schedule(node));
+}
+
 bool qof_driver_open(qof_node *node, qof_error *error) {
     ev_prepare_init(&node->run, on_prepare);
     ev_set_priority(&node->run, EV_MAXPRI);
@@ -211,16 +250,13 @@ bool qof_driver_open(qof_node *node, qof_error *error) {
     ev_init(&node->alarm, on_alarm);
     node->run.data = node->alarm.data = node;
     ev_prepare_start(node->config.loop, &node->run);
-    qof_driver_schedule(node);
-    return open_links(node, error) && open_store(node, error) && open_core(node, error);
+    return open_member(node, error);
 }
 
 void qof_driver_close(qof_node *node) {
     ev_prepare_stop(node->config.loop, &node->run);
     ev_idle_stop(node->config.loop, &node->due);
     ev_timer_stop(node->config.loop, &node->alarm);
-    if (node->core)
-        qof_core_close(node->core);
-    qof_links_close(node->links);
-    qof_store_close(node->store);
+    qof_core_close(node->core);
+    close_host(node);
 }

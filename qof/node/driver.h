@@ -10,6 +10,9 @@ bool qof_driver_open(qof_node *node, qof_error *error);
 /* Stops the watchers, and closes whatever was opened. */
 void qof_driver_close(qof_node *node);
 
+/* See qof_node_replace_core. */
+void qof_driver_replace_core(qof_node *node, const qof_successor *successor);
+
 /* Makes the core run, and the links send, in this iteration of the loop. Returns the core, so that a call
  * which changes it can be written around this one. */
 qof_core *qof_driver_schedule(qof_node *node);

@@ -27,6 +27,10 @@ void qof_node_close(qof_node *node) {
     free(node);
 }
 
+void qof_node_replace_core(qof_node *node, const qof_successor *successor) {
+    qof_driver_replace_core(node, successor);
+}
+
 void qof_node_subscribe(qof_node *node, const qof_subscriber *subscriber) {
     node->subscriber = subscriber ? *subscriber : (qof_subscriber){0};
 }

@@ -20,6 +20,11 @@ const qof_error *qof_node_failure(const qof_node *node);
 /* Calls neither the chain nor the subscriber. Takes NULL. */
 void qof_node_close(qof_node *node);
 
+/* Ends a member's core. Once all that it wrote is durable, opens the successor's links, store and core in its
+ * place. Clients are told NOT_READY meanwhile. If that fails, so does the node, and it may then only be
+ * closed. */
+void qof_node_replace_core(qof_node *node, const qof_successor *successor);
+
 /* ---- Reports. Counters start at zero with the process. */
 
 /* Fills in the core's status, or the follower's. Times are on qof_now's clock. */

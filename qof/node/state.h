@@ -22,6 +22,7 @@ struct qof_node {
     qof_store *store;
     qof_links *links;
     qof_core *core;
+    qof_successor successor; /* all zeros unless the core is ending */
     ev_prepare run;
     ev_idle due; /* active while the core has something to do, which also keeps the loop from blocking */
     ev_timer alarm;

@@ -30,6 +30,16 @@ typedef struct qof_subscriber {
     void (*ran)(void *context, bool synced);
 } qof_subscriber;
 
+/* What follows a member's core. What it points to is borrowed until the next replacement, or qof_node_close.
+ */
+typedef struct qof_successor {
+    const qof_committee *committee;
+    const char *store_path;
+    /* Is given what the old core still held, once the new one runs. It may call into the node. */
+    qof_pending_fn *hand_over;
+    void *context;
+} qof_successor;
+
 typedef struct qof_refusal_count {
     const char *cause;
     uint64_t count;

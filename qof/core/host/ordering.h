@@ -52,6 +52,10 @@ typedef struct qof_tx_status {
     uint64_t position; /* when logged, committed or failed */
 } qof_tx_status;
 
+/* Is given a transaction that waits to be ordered. `passed` is false if the app refused it, or has yet to
+ * answer. The arguments are valid during the call. */
+typedef void qof_pending_fn(void *context, const qof_hash *id, qof_bytes tx, bool passed);
+
 /* What a correct member never does. */
 typedef enum qof_fault {
     QOF_FAULT_MALFORMED,

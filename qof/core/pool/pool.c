@@ -115,6 +115,16 @@ qof_tx_status qof_pool_lookup(const qof_pool *pool, const qof_hash *id) {
     return (qof_tx_status){state, true, tx->position};
 }
 
+void qof_pool_each_pending(const qof_pool *pool, qof_pending_fn *visit, void *context) {
+    const qof_held_state in_order[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_DEFERRED_OWN,
+                                       QOF_HELD_DEFERRED, QOF_HELD_RETRYING};
+    for (size_t i = 0; i < QOF_COUNT(in_order); i++) {
+        const qof_held *held;
+        TAILQ_FOREACH (held, &pool->held[in_order[i]], in_state)
+            visit(context, &held->tx->id, qof_held_bytes(held), held->verdict == QOF_VERDICT_PASS);
+    }
+}
+
 /* ---- Peers and time */
 
 bool qof_pool_receive(qof_pool *pool, unsigned from, const Qof__Message *message) {

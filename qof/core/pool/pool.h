@@ -23,6 +23,8 @@ qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx);
 void qof_pool_verdict(qof_pool *pool, const qof_hash *id, bool pass);
 /* What this member knows of a transaction. */
 qof_tx_status qof_pool_lookup(const qof_pool *pool, const qof_hash *id);
+/* Visits the transactions that have no position, in the order of this member's list. */
+void qof_pool_each_pending(const qof_pool *pool, qof_pending_fn *visit, void *context);
 
 /* ---- Peers and time */
 
