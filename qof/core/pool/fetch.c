@@ -92,7 +92,7 @@ static bool is_wanted(const qof_pool *pool, const qof_missing *missing, unsigned
     const qof_tx *tx = missing->listed->tx;
     return qof_txs_is_forced(pool->txs, tx) ||
            (qof_pool_may_list(pool, tx) &&
-            (missing->is_oldest || qof_quota_admits(pool, qof_source(lister, true), size, 1)));
+            (missing->is_oldest || qof_quota_admits_peer(pool, qof_source(lister, true), size)));
 }
 
 /* With f >= 2, every pool can be full of entries that are each in two correct lists. None of those is forced,

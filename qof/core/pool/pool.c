@@ -53,8 +53,7 @@ void qof_pool_free(qof_pool *pool) {
 
 /* A client's next transaction must not overtake those of this member's clients that have lost their place. */
 static bool admits_clients(const qof_pool *pool, size_t size) {
-    return TAILQ_EMPTY(&pool->held[QOF_HELD_DEFERRED_OWN]) &&
-           qof_quota_admits(pool, qof_source(pool->io->me, false), size, 2);
+    return TAILQ_EMPTY(&pool->held[QOF_HELD_DEFERRED_OWN]) && qof_quota_admits_client(pool, size);
 }
 
 qof_admission qof_pool_screen(const qof_pool *pool, const qof_hash *id, size_t size) {
@@ -82,7 +81,7 @@ qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx) 
     if (admission != QOF_ADMITTED)
         return admission;
     qof_held *held =
-        qof_held_new(pool, qof_txs_need(pool->txs, id), tx, qof_source(pool->io->me, false), QOF_HELD_QUEUED);
+        qof_held_new(pool, qof_txs_need(pool->txs, id), tx, qof_source(pool->io->me, false), QOF_HELD_PLACED);
     qof_held_set_verdict(pool, held, QOF_VERDICT_PASS);
     qof_queue_place(pool, held);
     return admission;
@@ -116,8 +115,8 @@ qof_tx_status qof_pool_lookup(const qof_pool *pool, const qof_hash *id) {
 }
 
 void qof_pool_each_pending(const qof_pool *pool, qof_pending_fn *visit, void *context) {
-    const qof_held_state in_order[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_DEFERRED_OWN,
-                                       QOF_HELD_DEFERRED, QOF_HELD_RETRYING};
+    const qof_held_state in_order[] = {QOF_HELD_LISTED,       QOF_HELD_QUEUED,   QOF_HELD_PLACED,
+                                       QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED, QOF_HELD_RETRYING};
     for (size_t i = 0; i < QOF_COUNT(in_order); i++) {
         const qof_held *held;
         TAILQ_FOREACH (held, &pool->held[in_order[i]], in_state)
@@ -178,11 +177,12 @@ void qof_pool_run(qof_pool *pool, qof_bcch *bcch) {
     /* The judge may have withdrawn a pass. */
     if (pool->next_retry <= pool->io->now)
         qof_io_run_again(pool->io);
+    qof_queue_advance(pool);
     qof_batches_run(pool, bcch);
 }
 
 bool qof_pool_is_waiting(const qof_pool *pool) {
-    const qof_held_state states[] = {QOF_HELD_QUEUED, QOF_HELD_LISTED, QOF_HELD_DEFERRED_OWN,
+    const qof_held_state states[] = {QOF_HELD_QUEUED, QOF_HELD_PLACED, QOF_HELD_LISTED, QOF_HELD_DEFERRED_OWN,
                                      QOF_HELD_DEFERRED};
     for (size_t i = 0; i < QOF_COUNT(states); i++) {
         if (!TAILQ_EMPTY(&pool->held[states[i]]))

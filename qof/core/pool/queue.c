@@ -15,7 +15,7 @@ static void report(qof_pool *pool, const qof_held *held, qof_event_kind kind) {
 
 static void enqueue(qof_pool *pool, qof_held *held) {
     QOF_ASSERT(held->state != QOF_HELD_AWAITED);
-    qof_held_move(pool, held, QOF_HELD_QUEUED);
+    qof_held_move(pool, held, QOF_HELD_PLACED);
     held->placed = pool->io->now;
     held->arrived = held->arrived ? held->arrived : held->placed;
     report(pool, held, QOF_EVENT_PLACED);
@@ -34,7 +34,7 @@ void qof_queue_place(qof_pool *pool, qof_held *held) {
 
 qof_held *qof_queue_take(qof_pool *pool, const qof_hash *id, qof_bytes bytes, unsigned from, bool passed_on) {
     qof_held *held =
-        qof_held_new(pool, qof_txs_need(pool->txs, id), bytes, qof_source(from, passed_on), QOF_HELD_QUEUED);
+        qof_held_new(pool, qof_txs_need(pool->txs, id), bytes, qof_source(from, passed_on), QOF_HELD_PLACED);
     held->holders = qof_only(from);
     qof_queue_place(pool, held);
     qof_held_ask_judge(pool, held);
@@ -77,8 +77,10 @@ static bool is_shed_by_too_many(const qof_pool *pool, const qof_held *held) {
 }
 
 static void defer(qof_pool *pool, qof_held *held) {
-    QOF_ASSERT(held->state == QOF_HELD_QUEUED && !held->reserved_out);
+    QOF_ASSERT(held->state == QOF_HELD_PLACED && !held->reserved_out);
     qof_held_move(pool, held, held->passed_on ? QOF_HELD_DEFERRED : QOF_HELD_DEFERRED_OWN);
+    if (!held->passed_on)
+        pool->reserved_only_until = pool->io->now + pool->io->limits.view_timeout;
     report(pool, held, QOF_EVENT_DEFERRED);
 }
 
@@ -99,7 +101,7 @@ void qof_queue_on_listed(qof_pool *pool, qof_held *held) {
  * confirmed much later, with its old place. */
 static void on_shedder(qof_pool *pool, qof_held *held, unsigned peer) {
     held->shedders |= qof_only(peer) & ~held->holders;
-    if (held->state == QOF_HELD_QUEUED && needs_confirming(pool, held) && is_shed_by_too_many(pool, held))
+    if (held->state == QOF_HELD_PLACED && needs_confirming(pool, held) && is_shed_by_too_many(pool, held))
         defer(pool, held);
 }
 
@@ -142,14 +144,20 @@ static bool has_waited_too_long(qof_pool *pool, const qof_held *held) {
     return held->shedders && qof_io_reached(pool->io, held->placed + pool->io->limits.view_timeout / 2);
 }
 
-qof_held *qof_queue_next(qof_pool *pool) {
-    qof_held *first;
-    while ((first = TAILQ_FIRST(&pool->held[QOF_HELD_QUEUED])) && needs_confirming(pool, first) &&
-           !is_confirmed(pool, first)) {
-        if (!has_waited_too_long(pool, first))
-            return NULL;
-        defer(pool, first);
-        qof_io_run_again(pool->io);
+void qof_queue_advance(qof_pool *pool) {
+    for (qof_held *first; (first = TAILQ_FIRST(&pool->held[QOF_HELD_PLACED]));) {
+        if (!needs_confirming(pool, first) || is_confirmed(pool, first)) {
+            qof_held_move(pool, first, QOF_HELD_QUEUED);
+        } else if (has_waited_too_long(pool, first)) {
+            defer(pool, first);
+            qof_io_run_again(pool->io);
+        } else {
+            break;
+        }
     }
+}
+
+qof_held *qof_queue_next(const qof_pool *pool) {
+    qof_held *first = TAILQ_FIRST(&pool->held[QOF_HELD_QUEUED]);
     return first && first->verdict != QOF_VERDICT_OPEN ? first : NULL;
 }

@@ -27,10 +27,14 @@ static void subtract(qof_load *load, const qof_held *held) {
 static void apply(qof_pool *pool, const qof_held *held, void (*change)(qof_load *, const qof_held *)) {
     if (held->state == QOF_HELD_RETRYING) {
         change(&pool->retrying, held);
-    } else {
-        change(&pool->total, held);
-        change(&pool->by_source[held->source], held);
+        return;
     }
+    change(&pool->total, held);
+    change(&pool->by_source[held->source], held);
+    if (held->state == QOF_HELD_PLACED || held->state == QOF_HELD_DEFERRED_OWN ||
+        held->state == QOF_HELD_DEFERRED)
+        change(held->source == qof_source(pool->io->me, false) ? &pool->unconfirmed_own : &pool->unconfirmed,
+               held);
 }
 
 void qof_quota_count(qof_pool *pool, const qof_held *held) {
@@ -70,8 +74,34 @@ bool qof_quota_has_share(const qof_pool *pool, unsigned source, size_t size) {
     return is_below(pool, &pool->by_source[source], size, shares(pool));
 }
 
-bool qof_quota_admits(const qof_pool *pool, unsigned source, size_t size, unsigned divisor) {
-    return is_below(pool, &pool->total, size, divisor) || qof_quota_has_share(pool, source, size);
+/* Every member must take what f + 1 have relayed, so all that the correct members hold unconfirmed may yet
+ * come to each of them, in an order of the attacker's choice. To bound the graph's work, those of all n - f
+ * together stay below half a pool. A member's clients get half of what its peers would take. */
+static unsigned unconfirmed_parts(const qof_pool *pool) {
+    return 2 * qof_quorum(pool->io->committee);
+}
+
+/* With receipts, a source's reservation takes the place of its share. */
+bool qof_quota_admits_peer(const qof_pool *pool, unsigned source, size_t size) {
+    if (qof_pool_has_receipts(pool))
+        return is_below(pool, &pool->total, size, 1) &&
+               is_below(pool, &pool->unconfirmed, size, unconfirmed_parts(pool));
+    return is_below(pool, &pool->total, size, 1) || qof_quota_has_share(pool, source, size);
+}
+
+/* A client's transaction that is not reserved loses its place if the peers shed it, and CheckTx has been
+ * answered by then. So a member that is shedding, or has just been shed, admits only what it can reserve. */
+static bool may_await_confirmation(const qof_pool *pool, unsigned source, size_t size) {
+    return pool->io->now >= pool->reserved_only_until && qof_quota_admits_peer(pool, source, size) &&
+           is_below(pool, &pool->unconfirmed_own, size, 2 * unconfirmed_parts(pool));
+}
+
+bool qof_quota_admits_client(const qof_pool *pool, size_t size) {
+    unsigned source = qof_source(pool->io->me, false);
+    if (qof_pool_has_receipts(pool) && !qof_quota_may_reserve(pool, false) &&
+        !may_await_confirmation(pool, source, size))
+        return false;
+    return is_below(pool, &pool->total, size, 2) || qof_quota_has_share(pool, source, size);
 }
 
 /* ---- Reservations */

@@ -9,9 +9,11 @@ void qof_quota_count(qof_pool *pool, const qof_held *held);
 /* Undoes qof_quota_count. */
 void qof_quota_uncount(qof_pool *pool, const qof_held *held);
 
-/* Whether one more of this size is taken from the source: the pool is below its limits divided by `divisor`,
- * or the source is below its share. */
-bool qof_quota_admits(const qof_pool *pool, unsigned source, size_t size, unsigned divisor);
+/* Whether one more of this size is taken from this member's clients. */
+bool qof_quota_admits_client(const qof_pool *pool, size_t size);
+/* Whether one more of this size is taken from a peer's source, though it is neither reserved nor vouched for.
+ */
+bool qof_quota_admits_peer(const qof_pool *pool, unsigned source, size_t size);
 /* Whether the source is below its share, for one of this size. */
 bool qof_quota_has_share(const qof_pool *pool, unsigned source, size_t size);
 /* Whether a transaction of this size is too small for any number of them to reach the limit in bytes. */

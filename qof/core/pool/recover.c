@@ -90,8 +90,9 @@ void qof_pool_jump(qof_pool *pool, qof_txs *txs) {
     qof_txs *old = pool->txs;
     pool->txs = txs;
     /* Those that are retrying go first, because others join them. */
-    const qof_held_state states[] = {QOF_HELD_RETRYING, QOF_HELD_AWAITED,      QOF_HELD_LISTED,
-                                     QOF_HELD_QUEUED,   QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED};
+    const qof_held_state states[] = {QOF_HELD_RETRYING, QOF_HELD_AWAITED, QOF_HELD_LISTED,
+                                     QOF_HELD_QUEUED,   QOF_HELD_PLACED,  QOF_HELD_DEFERRED_OWN,
+                                     QOF_HELD_DEFERRED};
     for (size_t i = 0; i < QOF_COUNT(states); i++) {
         qof_held *next;
         for (qof_held *held = TAILQ_FIRST(&pool->held[states[i]]); held; held = next) {

@@ -65,7 +65,7 @@ static outcome take_new(qof_pool *pool, const qof_tx *tx, const item *relayed) {
         relayed->bytes.len ? relayed->bytes : qof_tx_cache_get(&pool->dropped_txs, &relayed->id);
     unsigned source = qof_source(relayed->from, relayed->passed_on);
     bool is_reserved = relayed->reserved && qof_quota_honours(pool, source);
-    if (!is_reserved && !qof_quota_admits(pool, source, bytes.len, 1) && !is_vouched_for(pool, tx, relayed))
+    if (!is_reserved && !qof_quota_admits_peer(pool, source, bytes.len) && !is_vouched_for(pool, tx, relayed))
         return SHED;
     if (!bytes.len)
         return LACKING;

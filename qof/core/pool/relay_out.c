@@ -66,7 +66,7 @@ void qof_relay_omit(qof_pool *pool, const qof_held *held, unsigned peer) {
 }
 
 size_t qof_relay_resend(qof_pool *pool, unsigned peer) {
-    const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED};
+    const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_PLACED};
     size_t sent = 0;
     for (size_t i = 0; i < QOF_COUNT(oldest_first); i++) {
         for (const qof_held *held = TAILQ_FIRST(&pool->held[oldest_first[i]]);
@@ -81,7 +81,7 @@ size_t qof_relay_resend(qof_pool *pool, unsigned peer) {
 
 void qof_relay_ask_for_receipt(qof_pool *pool, unsigned peer) {
     qof_relay_flush(pool);
-    if (qof_pool_has_receipts(pool) && !TAILQ_EMPTY(&pool->held[QOF_HELD_QUEUED]) &&
+    if (qof_pool_has_receipts(pool) && !TAILQ_EMPTY(&pool->held[QOF_HELD_PLACED]) &&
         pool->peers[peer].receipted < pool->relayed)
         send_relay(pool, &(qof_outgoing){.to = qof_only(peer)}, (qof_bytes){0});
 }
@@ -92,7 +92,7 @@ void qof_relay_on_wanted(qof_pool *pool, unsigned peer, qof_bytes ids) {
     bool allowed = ids.len && qof_io_may_answer(pool->io, peer);
     for (size_t at = 0; allowed && at < ids.len && sent < MAX_RESENT_BYTES; at += sizeof(qof_hash)) {
         const qof_tx *tx = qof_txs_find(pool->txs, (const qof_hash *)(ids.data + at));
-        if (tx && tx->held && (tx->held->state == QOF_HELD_QUEUED || tx->held->state == QOF_HELD_LISTED)) {
+        if (tx && tx->held && tx->held->state != QOF_HELD_RETRYING && tx->held->state != QOF_HELD_AWAITED) {
             gather(pool, tx->held, qof_only(peer), false);
             sent += tx->held->size;
         }

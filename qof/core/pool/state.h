@@ -17,9 +17,9 @@
  *
  * A transaction moves between these states, and is freed once it is appended to the log, or abandoned:
  *
- *   DEFERRED <--> QUEUED --> LISTED --> AWAITED
- *                   ^          |
- *                   +-- RETRYING */
+ *   DEFERRED <--> PLACED --> QUEUED --> LISTED --> AWAITED
+ *                   ^                     |
+ *                   +------ RETRYING -----+ */
 #ifndef QOF_CORE_POOL_STATE_H
 #define QOF_CORE_POOL_STATE_H
 
@@ -28,8 +28,10 @@
 #include "qof/core/pool/cache.h"
 
 typedef enum qof_held_state {
-    QOF_HELD_QUEUED,       /* has its place, and waits for the verdict and the next batch */
-    QOF_HELD_LISTED,       /* in one of this member's batches */
+    QOF_HELD_PLACED, /* has its place, and waits until that and all before it may be published */
+    QOF_HELD_QUEUED, /* waits for the verdict and the next batch; all these are ahead of all that are PLACED
+                      */
+    QOF_HELD_LISTED, /* in one of this member's batches */
     QOF_HELD_DEFERRED_OWN, /* from this member's clients; lost its place, since too many peers shed it */
     QOF_HELD_DEFERRED,     /* the same, from a peer */
     QOF_HELD_RETRYING,     /* dropped, and waits for its next attempt */
@@ -119,8 +121,11 @@ typedef struct qof_pool {
     /* quota.c */
     qof_load total, by_source[QOF_SOURCES]; /* of all that is not retrying */
     qof_load retrying;
+    qof_load unconfirmed_own,
+        unconfirmed; /* PLACED or DEFERRED: from this member's clients, and the others */
     qof_load reserved_in[QOF_SOURCES], reserved_out[2];
-    qof_time paid_at; /* when the work of the graph so far will be paid for */
+    qof_time reserved_only_until; /* for clients, after one of theirs was deferred */
+    qof_time paid_at;             /* when the work of the graph so far will be paid for */
 
     /* missing.c */
     TAILQ_HEAD(, qof_missing) missing;

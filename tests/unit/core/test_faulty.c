@@ -186,17 +186,26 @@ static unsigned count_admitted(stage *s, const char *prefix, unsigned offered) {
     return admitted;
 }
 
-static void after_a_flood_in_three_orders_the_pool_holds_less_for_a_while(void **state) {
-    stage *s = *state;
+static void flood_in_three_orders(stage *s, unsigned admitted_soon, unsigned admitted_later) {
     begin(s);
     QOF_EACH_MEMBER (member, CORRECT)
         relay_rotation(s, member, 8000);
     for (int i = 0; i < 100 && status_of(s, 0).log_end < 8000; i++)
         run_for(s, 10 * QOF_MS);
     assert_int_equal(status_of(s, 0).log_end, 8000);
-    assert_int_equal(count_admitted(s, "soon", 2000), 1024);
+    assert_int_equal(count_admitted(s, "soon", 2000), admitted_soon);
     run_for(s, 10 * QOF_SECOND);
-    assert_int_equal(count_admitted(s, "later", 2000), 2000);
+    assert_int_equal(count_admitted(s, "later", 2000), admitted_later);
+}
+
+static void after_a_flood_in_three_orders_the_pool_holds_less_for_a_while(void **state) {
+    set_version(*state, 1);
+    flood_in_three_orders(*state, 1024, 2000);
+}
+
+/* Clients keep the member's reservation, and then get as many as it may hold unconfirmed. */
+static void under_version_2_it_does_too(void **state) {
+    flood_in_three_orders(*state, 625, 1667);
 }
 
 /* The time that member 0 takes to certify twelve transactions, each sent to a committee at rest. */
@@ -237,6 +246,7 @@ int main(void) {
         STORY(a_list_of_endless_repeats_stops_being_echoed),
         STORY(bytes_that_never_come_are_not_asked_for_for_ever),
         STORY(after_a_flood_in_three_orders_the_pool_holds_less_for_a_while),
+        STORY(under_version_2_it_does_too),
         STORY(a_frozen_member_costs_no_more_than_a_dead_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

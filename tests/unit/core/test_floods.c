@@ -29,11 +29,18 @@ static void begin_in_a_view_of_member_3(stage *s) {
  * has used up its reservation, and its share at the others. From then on they shed each other's relays. */
 static void fill_the_pools(stage *s) {
     unsigned pool = (unsigned)s->limits.pending_entries, share = pool / (2 * MEMBERS);
-    relay_junk(s, 3, FIRST_THREE, PASSED_ON, "j", pool - 3 * share);
-    run_for(s, 5 * QOF_MS);
+    for (char i = 0; i < 5; i++) {
+        relay_junk(s, 3, FIRST_THREE, PASSED_ON, (char[]){(char)('a' + i), 0}, share);
+        run_for(s, 3 * QOF_MS);
+    }
     QOF_EACH_MEMBER (member, FIRST_THREE)
         relay_junk(s, 3, qof_only(member), PASSED_ON, (char[]){(char)('k' + member), 0}, share);
     run_for(s, 5 * QOF_MS);
+    for (char i = 0; status_of(s, 0).pending_entries < pool; i++) {
+        assert_true(i < 10);
+        relay_junk(s, 3, FIRST_THREE, PASSED_ON, (char[]){(char)('p' + i), 0}, share);
+        run_for(s, 3 * QOF_MS);
+    }
 }
 
 /* Relays "x1" and "x2" for 'x', and so on, as if from member 3's clients: that share of the pools is free. */
@@ -43,7 +50,7 @@ static void plant(stage *s, qof_members to, const char *letters) {
         put_relayed(&txs, (char[]){*letters, '1', 0}, 0);
         put_relayed(&txs, (char[]){*letters, '2', 0}, 0);
     }
-    relay_txs(s, 3, to, FROM_CLIENTS, &txs);
+    relay_txs(s, 3, to, FROM_CLIENTS | RESERVED, &txs);
 }
 
 /* Member 3 tries to build the cycle of docs/ordering.md around a victim that went to all, with z sent 400 ms
@@ -117,7 +124,7 @@ static void what_the_others_shed_is_not_listed_until_they_take_it(void **state) 
     stage *s = *state;
     begin_with_full_pools(s);
     unsigned deferred = s->actors[1].events[QOF_EVENT_DEFERRED];
-    relay_one(s, 3, qof_only(1), FROM_CLIENTS, "x", 0);
+    relay_one(s, 3, qof_only(1), FROM_CLIENTS | RESERVED, "x", 0);
     run_for(s, 4 * QOF_MS);
     assert_int_equal(s->actors[1].events[QOF_EVENT_DEFERRED], deferred + 1);
     run_for(s, 100 * QOF_MS);
@@ -133,7 +140,7 @@ static void what_the_others_shed_is_not_listed_until_they_take_it(void **state) 
 static void what_was_deferred_is_logged_once_the_pools_drain(void **state) {
     stage *s = *state;
     begin_with_full_pools(s);
-    relay_one(s, 3, qof_only(1), FROM_CLIENTS, "x", 0);
+    relay_one(s, 3, qof_only(1), FROM_CLIENTS | RESERVED, "x", 0);
     run_until_silent(s);
     QOF_EACH_MEMBER (member, FIRST_THREE) {
         assert_int_equal(lookup(s, member, "x").state, QOF_TX_COMMITTED);
@@ -203,9 +210,49 @@ static void a_member_with_no_links_still_acknowledges(void **state) {
 static void a_reservation_is_honoured_only_so_far(void **state) {
     stage *s = *state;
     begin_with_full_pools(s);
-    relay_junk(s, 3, qof_only(0), PASSED_ON | RESERVED, "r", 100);
-    assert_true(holds(s, 0, "r9"));
-    assert_false(holds(s, 0, "r10"));
+    relay_junk(s, 3, qof_only(0), PASSED_ON | RESERVED, "R", 100);
+    assert_true(holds(s, 0, "R9"));
+    assert_false(holds(s, 0, "R10"));
+}
+
+/* Member 3 fills each pool with other transactions, and then vouches for all of them to everyone. */
+static void a_flood_cannot_make_each_member_take_the_pools_of_all(void **state) {
+    stage *s = *state;
+    unsigned pool = 1600;
+    s->limits.pending_entries = pool;
+    begin_in_a_view_of_member_3(s);
+    for (unsigned shift = 0; shift < 3; shift++) {
+        QOF_EACH_MEMBER (member, FIRST_THREE) {
+            relay_junk(s, 3, qof_only(member), PASSED_ON | RESERVED,
+                       (char[]){(char)('a' + (member + shift) % 3), 0}, pool);
+            relay_junk(s, 3, qof_only(member), FROM_CLIENTS | RESERVED,
+                       (char[]){(char)('k' + (member + shift) % 3), 0}, pool);
+        }
+        run_for(s, QOF_MS);
+    }
+    run_for(s, 10 * QOF_MS);
+    assert_in_range(status_of(s, 0).pending_entries, pool / 2, 3 * pool / 2);
+}
+
+static void nor_can_clients(void **state) {
+    stage *s = *state;
+    unsigned pool = 1600;
+    s->limits.pending_entries = pool;
+    begin_in_a_view_of_member_3(s);
+    unsigned admitted = 0;
+    for (unsigned i = 0; i < 3 * pool; i++) {
+        char *tx = qof_format("c%u", i);
+        admitted += submit(s, i % 3, tx) == QOF_ADMITTED;
+        free(tx);
+    }
+    assert_in_range(admitted, pool / 8, pool / 2);
+}
+
+static void while_it_sheds_a_member_admits_only_what_it_can_reserve(void **state) {
+    stage *s = *state;
+    begin_with_full_pools(s);
+    submit_many(s, 0, 100, 105);
+    assert_int_equal(submit(s, 0, "sixth"), QOF_REFUSED_POOL_FULL);
 }
 
 static uint64_t malformed_by_3(const stage *s) {
@@ -255,7 +302,7 @@ static bool is_relay(const letter *sent) {
 /* Each of five correct members has a share of one at each other. It is taken up by a transaction that only
  * those two hold, as all other relays were lost, and the rest of each pool by transactions that nobody else
  * holds. */
-static void drain_pools_that_share_nothing_among_three(stage *s) {
+static void drain_pools_that_share_nothing_among_three(stage *s, uint64_t held, uint64_t in_all) {
     set_members(s, 7);
     s->limits.pending_entries = 14;
     s->played = qof_only(5) | qof_only(6);
@@ -268,29 +315,30 @@ static void drain_pools_that_share_nothing_among_three(stage *s) {
     QOF_EACH_MEMBER (from, correct) {
         QOF_EACH_MEMBER (to, correct & ~qof_only(from)) {
             const char tx[] = {(char)('a' + from), (char)('a' + to), 0};
-            relay_one(s, 5, qof_only(from), PASSED_ON, tx, 0);
-            relay_one(s, from, qof_only(to), PASSED_ON, tx, 0);
+            relay_one(s, 5, qof_only(from), PASSED_ON | RESERVED, tx, 0);
+            relay_one(s, from, qof_only(to), PASSED_ON | RESERVED, tx, 0);
         }
     }
     QOF_EACH_MEMBER (member, correct)
-        relay_junk(s, 5, qof_only(member), PASSED_ON, (char[]){(char)('A' + member), 0}, 6);
+        relay_junk(s, 5, qof_only(member), PASSED_ON | RESERVED, (char[]){(char)('A' + member), 0}, 6);
     run_for(s, QOF_MS);
     s->loses = NULL;
-    assert_int_equal(status_of(s, 0).pending_entries, 14);
+    assert_int_equal(status_of(s, 0).pending_entries, held);
     run_for(s, 20 * QOF_SECOND);
     QOF_EACH_MEMBER (member, correct) {
-        assert_int_equal(status_of(s, member).log_end, 50);
+        assert_int_equal(status_of(s, member).log_end, in_all);
         assert_int_equal(status_of(s, member).pending_entries, 0);
     }
 }
 
 static void with_two_faulty_members_full_pools_still_drain(void **state) {
-    drain_pools_that_share_nothing_among_three(*state);
+    set_version(*state, 1);
+    drain_pools_that_share_nothing_among_three(*state, 14, 50);
 }
 
-static void they_drain_under_version_1_too(void **state) {
-    set_version(*state, 1);
-    drain_pools_that_share_nothing_among_three(*state);
+/* Its pools take less that is unconfirmed. */
+static void they_drain_under_version_2_too(void **state) {
+    drain_pools_that_share_nothing_among_three(*state, 6, 20);
 }
 
 int main(void) {
@@ -304,10 +352,13 @@ int main(void) {
         STORY(a_lost_receipt_is_asked_for_again),
         STORY(a_member_with_no_links_still_acknowledges),
         STORY(a_reservation_is_honoured_only_so_far),
+        STORY(a_flood_cannot_make_each_member_take_the_pools_of_all),
+        STORY(nor_can_clients),
+        STORY(while_it_sheds_a_member_admits_only_what_it_can_reserve),
         STORY(malformed_receipts_and_lists_of_ids_are_faults),
         STORY(version_1_sends_no_receipts),
         STORY(with_two_faulty_members_full_pools_still_drain),
-        STORY(they_drain_under_version_1_too),
+        STORY(they_drain_under_version_2_too),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -61,10 +61,11 @@ static void large_retries_neither_cross_the_links_again_nor_shut_out_clients(voi
     s->limits.pending_bytes = 64 * LARGE;
     begin(s);
     let_others_refuse(s, "junk");
-    unsigned count = 0;
-    while (submit_large(s, count) == QOF_ADMITTED)
-        count++;
-    assert_int_equal(count, 32);
+    const unsigned count = 34;
+    for (unsigned i = 0; i < count; run_for(s, QOF_MS)) {
+        while (i < count && submit_large(s, i) == QOF_ADMITTED)
+            i++;
+    }
     for (unsigned i = 0; i < 60; i++) {
         char tx[] = {'a', (char)('0' + i), 0};
         assert_int_equal(submit(s, 0, tx), QOF_ADMITTED);
@@ -74,6 +75,16 @@ static void large_retries_neither_cross_the_links_again_nor_shut_out_clients(voi
     assert_int_equal(status_of(s, 0).dropped, 11 * count);
     /* Each first attempt crosses at most nine links. */
     assert_in_range(bytes_sent(s), 3 * count * LARGE, 10 * count * LARGE);
+}
+
+static void large_transactions_do_not_shut_out_small_ones(void **state) {
+    stage *s = *state;
+    s->limits.pending_bytes = 64 * LARGE;
+    start(s, qof_only(0));
+    for (unsigned i = 0; i < 32; i++, run_for(s, QOF_MS))
+        assert_int_equal(submit_large(s, i), QOF_ADMITTED);
+    assert_int_equal(submit_large(s, 32), QOF_REFUSED_POOL_FULL);
+    assert_int_equal(submit(s, 0, "small"), QOF_ADMITTED);
 }
 
 static void what_waits_for_a_retry_has_a_limit_of_its_own(void **state) {
@@ -121,6 +132,7 @@ int main(void) {
         STORY(ten_retries_span_about_fifty_seconds),
         STORY(a_faulty_member_cannot_use_up_the_retries_of_a_transaction),
         STORY(large_retries_neither_cross_the_links_again_nor_shut_out_clients),
+        STORY(large_transactions_do_not_shut_out_small_ones),
         STORY(what_waits_for_a_retry_has_a_limit_of_its_own),
         STORY(a_peer_that_has_lost_the_bytes_of_a_retry_asks_for_them_at_once),
     };
