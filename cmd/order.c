@@ -11,16 +11,15 @@ enum {
 
 static void print_output(void *context, size_t round, uint64_t set, const char *name) {
     (void)context;
-    printf("{\"round\": %zu, \"set\": %" PRIu64 ", \"tx\": %s}\n", round, set, name);
+    printf("{\"round\": %zu, \"set\": %" PRIu64 ", \"tx\": ", round, set);
+    qof_trace_print_name(name, stdout);
+    puts("}");
 }
 
-static bool read_trace(qof_trace *trace, const char *path, qof_error *error) {
-    qof_buf text = {0};
-    bool ok = qof_text_read(path, QOF_MAX_TRACE_BYTES, &text, error) &&
-              (qof_trace_parse(trace, qof_buf_bytes(&text), error) ||
-               qof_explain(error, "%s", qof_input_name(path)));
-    qof_buf_free(&text);
-    return ok;
+static bool read_trace(qof_trace *trace, const char *path, qof_buf *text, qof_error *error) {
+    return qof_text_read(path, QOF_MAX_TRACE_BYTES, text, error) &&
+           (qof_trace_parse(trace, qof_buf_bytes(text), error) ||
+            qof_explain(error, "%s", qof_input_name(path)));
 }
 
 static int run(const cmd_args *args) {
@@ -28,13 +27,15 @@ static int run(const cmd_args *args) {
     unsigned rule = RULE_FAIR;
     if (!cmd_choice(args, "rule", rules, &rule))
         return CMD_USAGE;
+    qof_buf text = {0};
     qof_trace trace;
     qof_error error;
     qof_trace_init(&trace);
-    bool ok = read_trace(&trace, args->operands[0], &error);
+    bool ok = read_trace(&trace, args->operands[0], &text, &error);
     if (ok)
         (rule == RULE_PAPER ? qof_trace_order_by_paper : qof_trace_order)(&trace, print_output, NULL);
     qof_trace_free(&trace);
+    qof_buf_free(&text);
     return ok ? CMD_DONE : cmd_fail(args, &error);
 }
 

@@ -81,13 +81,13 @@ static bool check_escape(checker *c, bool nul_allowed) {
         return true;
     }
     if (!take_code_unit(c, &unit))
-        return refuse(c, c->at == c->end ? c->end : escape, "invalid escape");
+        return refuse(c, c->at == c->end ? c->end : escape, "an escape is invalid");
     if (unit == 0 && !nul_allowed)
         return refuse(c, escape, "no text here may hold a NUL");
     bool whole = qof_is_high_surrogate(unit)
                      ? take(c, '\\') && take_code_unit(c, &low) && qof_is_low_surrogate(low)
                      : !qof_is_low_surrogate(unit);
-    return whole || refuse(c, c->at == c->end ? c->end : escape, "half a surrogate pair");
+    return whole || refuse(c, c->at == c->end ? c->end : escape, "half a surrogate pair is missing");
 }
 
 static bool is_plain(uint8_t byte) {
@@ -168,13 +168,13 @@ static bool check_scalar(checker *c) {
     if (peek(c) == '-' || is_digit(peek(c)))
         return check_number(c);
     return take_word(c, "true") || take_word(c, "false") || take_word(c, "null") ||
-           refuse(c, c->at, "a value expected");
+           refuse(c, c->at, "a value is expected");
 }
 
 static bool check_key(checker *c) {
     skip_spaces(c);
     if (peek(c) != '"')
-        return refuse(c, c->at, "a key in double quotes expected");
+        return refuse(c, c->at, "a key in double quotes is expected");
     if (c->is_document) {
         if (c->at - c->start > UINT32_MAX)
             return refuse(c, c->at, "the text is over the limit of 4 GiB");
@@ -184,7 +184,7 @@ static bool check_key(checker *c) {
     if (!check_string(c, false))
         return false;
     skip_spaces(c);
-    return take(c, ':') || refuse(c, c->at, "':' expected");
+    return take(c, ':') || refuse(c, c->at, "':' is expected");
 }
 
 /* Equal keys are ordered by their offset, so that the fault is at the later one. */
@@ -214,7 +214,7 @@ static bool descend(checker *c) {
     for (;;) {
         skip_spaces(c);
         if (c->depth == QOF_MAX_JSON_DEPTH)
-            return refuse(c, c->at, "values nest deeper than 2048 levels");
+            return refuse(c, c->at, "maximum parsing depth of 2048 reached");
         if (peek(c) != '{' && peek(c) != '[')
             return check_scalar(c);
         char closing = *c->at++ == '{' ? '}' : ']';
@@ -236,7 +236,7 @@ static bool ascend(checker *c) {
         if (take(c, ','))
             return closing == ']' || check_key(c);
         if (!take(c, closing))
-            return refuse(c, c->at, closing == ']' ? "',' or ']' expected" : "',' or '}' expected");
+            return refuse(c, c->at, closing == ']' ? "',' or ']' is expected" : "',' or '}' is expected");
         if (!close_container(c))
             return false;
     }
@@ -245,7 +245,7 @@ static bool ascend(checker *c) {
 
 static bool check_value(checker *c) {
     if (c->is_document && peek(c) != '{' && peek(c) != '[')
-        return refuse(c, c->at, "'[' or '{' expected");
+        return refuse(c, c->at, "'[' or '{' is expected");
     do {
         if (!descend(c) || !ascend(c))
             return false;
@@ -279,7 +279,7 @@ bool qof_json_check_whole(qof_bytes text, qof_json *value, qof_json_fault *fault
     if (text.len == 0)
         return true;
     const char *extra = (const char *)text.data;
-    *fault = (qof_json_fault){token_at(extra, extra + text.len), "end of file expected"};
+    *fault = (qof_json_fault){token_at(extra, extra + text.len), "the end of the text is expected"};
     *value = (qof_json){0};
     return false;
 }
@@ -298,7 +298,7 @@ void qof_json_describe(const qof_json_fault *fault, const uint8_t *text, qof_err
     if (token.len)
         qof_error_set(error, QOF_MALFORMED, "%s near '%s'", fault->rule, (const char *)token.data);
     else
-        qof_error_set(error, QOF_MALFORMED, "%s at the end of the text", fault->rule);
+        qof_error_set(error, QOF_MALFORMED, "premature end of input, where %s", fault->rule);
     qof_error_prefix(error, "line %zu, column %zu", line, column);
     qof_buf_free(&token);
 }

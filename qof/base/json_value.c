@@ -154,8 +154,19 @@ bool qof_json_next_character(const char **at, uint32_t *character) {
     return true;
 }
 
+qof_json qof_json_string_at(const char *quote) {
+    QOF_ASSERT(*quote == '"');
+    const char *at = quote + 1;
+    while (*at != '"')
+        at += *at == '\\' ? 2 : 1;
+    return (qof_json){quote, at + 1};
+}
+
 int qof_json_compare(const char *a, const char *b) {
     for (a++, b++;;) {
+        /* The same ASCII character in both needs no decoding. */
+        for (; *a == *b && *a != '"' && *a != '\\' && (uint8_t)*a < 0x80; a++)
+            b++;
         uint32_t x = 0, y = 0;
         bool more_a = qof_json_next_character(&a, &x), more_b = qof_json_next_character(&b, &y);
         if (!more_a || !more_b)

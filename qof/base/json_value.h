@@ -49,6 +49,8 @@ void qof_json_pick(qof_json object, const char *const *keys, qof_json *values, s
 /* Reads the character at `*at`, which is inside a valid string, and moves past it. An escape is undone.
  * Returns false at the closing quote. */
 bool qof_json_next_character(const char **at, uint32_t *character);
+/* Returns the valid string whose opening quote is at `quote`. */
+qof_json qof_json_string_at(const char *quote);
 /* Orders two valid strings, each given by its opening quote, by their characters, as strcmp would. */
 int qof_json_compare(const char *a, const char *b);
 /* Returns whether the value is a string of just these characters, which must be ASCII. */

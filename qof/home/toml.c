@@ -1,15 +1,20 @@
+/* The text is parsed again for each lookup, and no table of keys is kept: every key repeats its section's
+ * name, so such a table could take a hundred times the text. */
 #include "qof/home/toml.h"
 
 #include <ctype.h>
-#include <jansson.h>
+#include <sodium.h>
 #include <string.h>
+
+#include "qof/base/deque.h"
 
 #define MAX_KEY 255
 #define MAX_DEPTH 16
 #define KEY_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
 
 struct qof_toml {
-    json_t *values; /* from each dotted key to [text, line] */
+    char *text;
+    qof_deque values; /* char *: what lookups have returned */
 };
 
 typedef struct dotted_key {
@@ -17,13 +22,19 @@ typedef struct dotted_key {
     bool wanted; /* false inside an array, whose keys repeat */
 } dotted_key;
 
-typedef struct parser {
+typedef struct parser parser;
+
+/* Receives each key outside an array, with its value in the parser's `word`. False stops the parser. */
+typedef bool key_visitor(parser *p, const char *key, int line);
+
+struct parser {
     const char *at;
     int line;
-    qof_buf word; /* the last string or bare word */
-    json_t *values;
+    qof_buf word; /* the last string or bare word, with a NUL after it */
+    key_visitor *visit;
+    void *context;
     qof_error *error;
-} parser;
+};
 
 static bool take(parser *p, const char *token) {
     if (strncmp(p->at, token, strlen(token)) != 0)
@@ -101,15 +112,15 @@ static bool read_key(parser *p, dotted_key *to) {
     return true;
 }
 
-static bool record(parser *p, const dotted_key *name, const char *text, int line) {
-    if (!name->wanted)
-        return true;
-    json_t *earlier = json_object_get(p->values, name->text);
-    if (earlier)
-        return qof_fail(p->error, QOF_MALFORMED, "%s is given on line %d already", name->text,
-                        (int)json_integer_value(json_array_get(earlier, 1)));
-    json_object_set_new_nocheck(p->values, name->text, json_pack("[o, i]", json_string_nocheck(text), line));
-    return true;
+static bool record(parser *p, const dotted_key *name, int line) {
+    return !name->wanted || p->visit(p, name->text, line);
+}
+
+/* A table or an array has the empty text as its value. */
+static bool record_container(parser *p, const dotted_key *name) {
+    p->word.len = 0;
+    p->word.data[0] = 0;
+    return record(p, name, p->line);
 }
 
 static bool read_scalar(parser *p, const dotted_key *name) {
@@ -122,7 +133,7 @@ static bool read_scalar(parser *p, const dotted_key *name) {
         strcmp(text, "inf") != 0 && strcmp(text, "nan") != 0)
         return qof_fail(p->error, QOF_MALFORMED, "%.80s needs quotes, or is true or false in lower case",
                         text);
-    return record(p, name, text, line);
+    return record(p, name, line);
 }
 
 /* `name` is the value's own key or, with `keyed`, that of the table whose next KEY = VALUE this is. */
@@ -136,7 +147,7 @@ static bool read_item(parser *p, dotted_key name, bool keyed, int depth) {
     bool is_table = take(p, "{");
     if (!is_table && !take(p, "["))
         return read_scalar(p, &name);
-    if (!record(p, &name, "", p->line))
+    if (!record_container(p, &name))
         return false;
     name.wanted = name.wanted && is_table;
     const char *end = is_table ? "}" : "]";
@@ -154,7 +165,7 @@ static bool read_header(parser *p, dotted_key *section) {
     bool is_array = take(p, "[");
     const char *end = is_array ? "]]" : "]";
     *section = (dotted_key){.wanted = !is_array};
-    return read_key(p, section) && (take(p, end) || expected(p, end)) && record(p, section, "", p->line);
+    return read_key(p, section) && (take(p, end) || expected(p, end)) && record_container(p, section);
 }
 
 static bool read_lines(parser *p) {
@@ -169,28 +180,109 @@ static bool read_lines(parser *p) {
     return true;
 }
 
-qof_toml *qof_toml_parse(const char *name, const char *text, qof_error *error) {
-    qof_toml *toml = QOF_NEW(qof_toml);
-    toml->values = json_object();
-    parser p = {.at = text, .line = 1, .values = toml->values, .error = error};
+static parser start(const char *text, key_visitor *visit, void *context, qof_error *error) {
+    parser p = {.at = text, .line = 1, .visit = visit, .context = context, .error = error};
     qof_buf_reserve(&p.word, MAX_KEY + 1);
-    if (!read_lines(&p)) {
-        qof_error_prefix(error, "%s:%d", name, p.line);
-        qof_toml_free(toml);
-        toml = NULL;
+    return p;
+}
+
+typedef struct search {
+    const char *key;
+    const char *end; /* where the parser stood after the key's first value, or NULL */
+    int line;
+} search;
+
+static bool stop_at_key(parser *p, const char *key, int line) {
+    search *wanted = p->context;
+    if (strcmp(key, wanted->key) != 0)
+        return true;
+    wanted->end = p->at;
+    wanted->line = line;
+    return false;
+}
+
+/* If the key is found, `value` gets its text. The caller frees `value` in any case. */
+static search find(const char *text, const char *key, qof_buf *value) {
+    search found = {.key = key};
+    parser p = start(text, stop_at_key, &found, &(qof_error){0});
+    read_lines(&p);
+    *value = p.word;
+    return found;
+}
+
+/* A hash table with linear probing, which holds 32 bits of each key's hash. */
+typedef struct seen_keys {
+    const char *text;
+    uint32_t *slots; /* 0 in a free one */
+    size_t capacity, count;
+    uint8_t secret[crypto_shorthash_KEYBYTES]; /* so that no file can make its keys collide */
+} seen_keys;
+
+static bool refuse_repeat(parser *p, const char *key, int line) {
+    (void)line;
+    seen_keys *seen = p->context;
+    uint32_t hash[2];
+    crypto_shorthash((uint8_t *)hash, (const uint8_t *)key, strlen(key), seen->secret);
+    uint32_t tag = hash[1] | 1;
+    size_t at = hash[0] % seen->capacity;
+    while (seen->slots[at] && seen->slots[at] != tag)
+        at = (at + 1) % seen->capacity;
+    if (!seen->slots[at]) {
+        seen->slots[at] = tag;
+        seen->count++;
+        QOF_ASSERT(seen->count < seen->capacity);
+        return true;
     }
+    /* The tag may be another key's, so the text decides. */
+    qof_buf value;
+    search first = find(seen->text, key, &value);
+    qof_buf_free(&value);
+    return first.end == p->at ||
+           qof_fail(p->error, QOF_MALFORMED, "%s is given on line %d already", key, first.line);
+}
+
+qof_toml *qof_toml_parse(const char *name, const char *text, qof_error *error) {
+    /* A key takes at least four bytes, as in "a=1\n", except for the last few of a file that is cut short. */
+    seen_keys seen = {.text = text, .capacity = strlen(text) / 3 + MAX_DEPTH};
+    seen.slots = qof_alloc(seen.capacity, sizeof *seen.slots);
+    randombytes_buf(seen.secret, sizeof seen.secret);
+    parser p = start(text, refuse_repeat, &seen, error);
+    bool ok = read_lines(&p) || qof_explain(error, "%s:%d", name, p.line);
     qof_buf_free(&p.word);
+    free(seen.slots);
+    if (!ok)
+        return NULL;
+    qof_toml *toml = QOF_NEW(qof_toml);
+    toml->text = memcpy(qof_alloc(strlen(text) + 1, 1), text, strlen(text));
+    toml->values = QOF_DEQUE_OF(char *);
     return toml;
 }
 
 void qof_toml_free(qof_toml *toml) {
-    if (toml)
-        json_decref(toml->values);
+    if (!toml)
+        return;
+    for (size_t i = 0; i < toml->values.count; i++)
+        free(*(char **)qof_deque_at(&toml->values, i));
+    qof_deque_free(&toml->values);
+    free(toml->text);
     free(toml);
 }
 
-qof_toml_value qof_toml_get(const qof_toml *toml, const char *key) {
-    json_t *found = json_object_get(toml->values, key);
-    return (qof_toml_value){json_string_value(json_array_get(found, 0)),
-                            (int)json_integer_value(json_array_get(found, 1))};
+/* Equal values share one copy, so that looking a long one up again takes no more memory. */
+static const char *keep(qof_toml *toml, const qof_buf *value) {
+    for (size_t i = 0; i < toml->values.count; i++) {
+        const char *kept = *(char **)qof_deque_at(&toml->values, i);
+        if (strcmp(kept, (const char *)value->data) == 0)
+            return kept;
+    }
+    return *(char **)qof_deque_push(&toml->values) =
+               memcpy(qof_alloc(value->len + 1, 1), value->data, value->len);
+}
+
+qof_toml_value qof_toml_get(qof_toml *toml, const char *key) {
+    qof_buf value;
+    search found = find(toml->text, key, &value);
+    qof_toml_value result = {found.end ? keep(toml, &value) : NULL, found.line};
+    qof_buf_free(&value);
+    return result;
 }

@@ -13,12 +13,14 @@ typedef struct qof_toml_value {
     int line;
 } qof_toml_value;
 
-/* Takes decoded text. An error begins with `name` and the line. */
+/* Checks decoded text, and keeps a copy of it. Returns NULL if it is not TOML or repeats a key; the error
+ * then begins with `name` and the line. */
 qof_toml *qof_toml_parse(const char *name, const char *text, qof_error *error);
-/* Takes NULL. */
+/* Frees it and the values that were looked up. Takes NULL too. */
 void qof_toml_free(qof_toml *toml);
 
-/* `key` is "section.key" in lower case: both programs ignore the case of a key. An array reads as "". */
-qof_toml_value qof_toml_get(const qof_toml *toml, const char *key);
+/* Reads the text up to the key. `key` is "section.key" in lower case: both programs ignore the case of a key.
+ * An array reads as "". */
+qof_toml_value qof_toml_get(qof_toml *toml, const char *key);
 
 #endif

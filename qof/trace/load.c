@@ -1,10 +1,13 @@
+/* Makes a trace of what a member has stored. */
 #include "qof/trace/attempts.h"
 #include "qof/trace/trace.h"
 
 static void add_name(qof_trace *trace, const qof_attempt *attempt) {
-    char quoted[sizeof(qof_attempt_name) + 2];
-    snprintf(quoted, sizeof quoted, "\"%s\"", qof_attempt_name_of(attempt).text);
-    qof_trace_add_name(trace, qof_bytes_of_text(quoted));
+    qof_attempt_name name = qof_attempt_name_of(attempt);
+    size_t size = strlen(name.text) + sizeof "\"\"";
+    char *quoted = qof_arena_alloc(&trace->arena, size, 1);
+    snprintf(quoted, size, "\"%s\"", name.text);
+    qof_trace_add_name(trace, quoted);
 }
 
 static void add_round(qof_trace *trace, qof_attempts *attempts, const qof_history *history) {

@@ -1,11 +1,11 @@
+/* Runs the daemon's ordering rule over a trace. */
 #include "qof/order/graph.h"
 #include "qof/trace/trace.h"
 
-typedef struct tx_state {
-    qof_members lists;
-    qof_vertex vertex;
-    bool delivered;
-} tx_state;
+/* A transaction's state is one of these or, while it waits in the graph, its vertex plus 1. */
+#define UNLISTED 0
+#define DELIVERED UINT32_MAX
+typedef uint32_t tx_state;
 
 typedef struct run {
     const qof_trace *trace;
@@ -17,18 +17,18 @@ typedef struct run {
 } run;
 
 static void take_entry(run *self, unsigned member, tx_state *tx) {
-    if (tx->delivered || tx->lists & qof_only(member))
+    if (*tx == DELIVERED)
         return;
-    if (!tx->lists)
-        tx->vertex = qof_graph_add(self->graph, tx);
-    tx->lists |= qof_only(member);
-    qof_graph_list(self->graph, member, tx->vertex);
+    if (*tx == UNLISTED)
+        *tx = qof_graph_add(self->graph, tx) + 1;
+    if (!(qof_graph_holders(self->graph, *tx - 1) & qof_only(member)))
+        qof_graph_list(self->graph, member, *tx - 1);
 }
 
 static void deliver(void *context, void *tag, uint64_t set) {
     const run *self = context;
     tx_state *tx = tag;
-    tx->delivered = true;
+    *tx = DELIVERED;
     self->output(self->context, self->round, set, qof_trace_name(self->trace, (uint32_t)(tx - self->txs)));
 }
 

@@ -75,7 +75,7 @@ static size_t hold_back(paper *self) {
 }
 
 static int compare_names(const void *a, const void *b) {
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
+    return qof_trace_compare_names(*(const char *const *)a, *(const char *const *)b);
 }
 
 /* The paper leaves the order inside a set open. Here it is by name. */

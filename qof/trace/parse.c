@@ -1,3 +1,4 @@
+/* Reads a trace from its JSON, which docs/ordering.md describes. */
 #include "qof/trace/names.h"
 #include "qof/trace/scanner.h"
 
@@ -10,7 +11,7 @@ typedef enum key {
     KEY_COUNT
 } key;
 
-static const char *const keys[KEY_COUNT] = {"\"n\"", "\"f\"", "\"kappa\"", "\"lists\"", "\"cuts\""};
+static const char *const keys[KEY_COUNT] = {"n", "f", "kappa", "lists", "cuts"};
 
 typedef struct parser {
     qof_scanner scanner;
@@ -24,8 +25,8 @@ typedef struct parser {
 static void parse_list(parser *self, qof_deque *list) {
     qof_scan_take(&self->scanner, '[', "a member's list, such as [\"tx1\", \"tx2\"]");
     for (size_t count = 0; qof_scan_more(&self->scanner, count, ']'); count++) {
-        qof_bytes name = qof_scan_string(&self->scanner, "a transaction's name in double quotes");
-        if (name.len)
+        qof_json name = qof_scan_string(&self->scanner, "a transaction's name in double quotes");
+        if (name.at)
             qof_names_append(&self->names, name, list);
     }
     qof_names_flush(&self->names, list);
@@ -64,18 +65,18 @@ static void parse_cuts(parser *self) {
 static void parse_field(parser *self) {
     qof_scanner *scanner = &self->scanner;
     unsigned *numbers[] = {&self->trace->n, &self->trace->f, &self->trace->kappa};
-    qof_bytes name = qof_scan_string(scanner, "a key in double quotes");
+    qof_json name = qof_scan_string(scanner, "a key in double quotes");
     key found = KEY_N;
-    while (found < KEY_COUNT && !qof_bytes_equal(name, qof_bytes_of_text(keys[found])))
+    while (found < KEY_COUNT && !qof_json_equals(name, keys[found]))
         found++;
     if (!qof_scan_take(scanner, ':', "a colon"))
         return;
     if (found == KEY_COUNT) {
-        qof_scan_skip(scanner);
+        qof_scan_value(scanner);
         return;
     }
     if (self->given[found])
-        qof_scan_fail(scanner, "%s is given twice", keys[found]);
+        qof_scan_fail(scanner, "\"%s\" is given twice", keys[found]);
     else if (found == KEY_LISTS)
         parse_lists(self);
     else if (found == KEY_CUTS)
@@ -98,7 +99,7 @@ static bool check_numbers(const parser *self, qof_error *error) {
     const qof_trace *trace = self->trace;
     for (key each = KEY_N; each < KEY_COUNT; each++) {
         if (!self->given[each])
-            return qof_fail(error, QOF_MALFORMED, "%s is missing", keys[each]);
+            return qof_fail(error, QOF_MALFORMED, "\"%s\" is missing", keys[each]);
     }
     if (trace->n < 1 || trace->n > QOF_MAX_MEMBERS)
         return qof_fail(error, QOF_MALFORMED, "n is %u, but must be from 1 to %d", trace->n, QOF_MAX_MEMBERS);
@@ -135,12 +136,12 @@ static bool check_cuts(const qof_trace *trace, qof_error *error) {
 }
 
 bool qof_trace_parse(qof_trace *trace, qof_bytes text, qof_error *error) {
+    QOF_ASSERT(text.data[text.len] == 0);
     const char *start = (const char *)text.data;
     parser self = {.trace = trace,
                    .scanner = {.text = start, .at = start, .end = start + text.len, .error = error}};
     qof_names_init(&self.names, trace);
     bool ok = parse_object(&self) && check_numbers(&self, error) && check_cuts(trace, error);
     qof_names_free(&self.names);
-    qof_scanner_free(&self.scanner);
     return ok;
 }

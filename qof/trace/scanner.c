@@ -1,14 +1,12 @@
 #include "qof/trace/scanner.h"
 
-#include <limits.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 
-#define MAX_QUOTED 24 /* bytes of the text that an error shows */
+#include "qof/base/json_syntax.h"
 
-void qof_scanner_free(qof_scanner *scanner) {
-    free(scanner->spelled);
-}
+#define MAX_QUOTED 24 /* bytes of the text that an error shows */
 
 char qof_scan_peek(qof_scanner *scanner) {
     while (*scanner->at == ' ' || *scanner->at == '\n' || *scanner->at == '\t' || *scanner->at == '\r')
@@ -61,59 +59,36 @@ bool qof_scan_more(qof_scanner *scanner, size_t count, char closing) {
                  : !scanner->failed;
 }
 
-/* NULL after a failure. */
-static json_t *scan_value(qof_scanner *scanner) {
-    json_error_t problem;
-    size_t len = QOF_MIN((size_t)(scanner->end - scanner->at), INT_MAX); /* jansson's position is an int */
-    json_t *value = json_loadb(
-        scanner->at, len, JSON_DECODE_ANY | JSON_DISABLE_EOF_CHECK | JSON_DECODE_INT_AS_REAL | JSON_ALLOW_NUL,
-        &problem);
-    scanner->at += problem.position;
-    if (!value)
-        qof_scan_fail(scanner, "%s", problem.text);
+qof_json qof_scan_value(qof_scanner *scanner) {
+    qof_bytes rest = {(const uint8_t *)scanner->at, (size_t)(scanner->end - scanner->at)};
+    qof_json value;
+    qof_json_fault fault;
+    if (qof_json_check(&rest, QOF_JSON_FRAGMENT, &value, &fault)) {
+        scanner->at = value.end;
+    } else if (!scanner->failed) {
+        qof_json_describe(&fault, (const uint8_t *)scanner->text, scanner->error);
+        scanner->failed = true;
+        scanner->at = scanner->end;
+    }
     return value;
 }
 
-static qof_bytes respell_string(qof_scanner *scanner) {
-    json_t *value = scan_value(scanner);
-    if (!value)
-        return (qof_bytes){0};
-    free(scanner->spelled);
-    scanner->spelled = json_dumps(value, JSON_ENCODE_ANY | JSON_ENSURE_ASCII);
-    QOF_ASSERT(scanner->spelled);
-    json_decref(value);
-    return qof_bytes_of_text(scanner->spelled);
-}
-
-qof_bytes qof_scan_string(qof_scanner *scanner, const char *what) {
-    if (qof_scan_peek(scanner) != '"') {
-        qof_scan_expected(scanner, what);
-        return (qof_bytes){0};
-    }
-    const char *last = scanner->at + 1;
-    while (*last >= ' ' && *last <= '~' && *last != '"' && *last != '\\')
-        last++;
-    if (*last != '"')
-        return respell_string(scanner);
-    qof_bytes string = {(const uint8_t *)scanner->at, (size_t)(last + 1 - scanner->at)};
-    scanner->at = last + 1;
-    return string;
+qof_json qof_scan_string(qof_scanner *scanner, const char *what) {
+    if (qof_scan_peek(scanner) == '"')
+        return qof_scan_value(scanner);
+    qof_scan_expected(scanner, what);
+    return (qof_json){0};
 }
 
 uint32_t qof_scan_count(qof_scanner *scanner, const char *what) {
     char first = qof_scan_peek(scanner);
     const char *start = scanner->at;
-    json_t *value = first >= '0' && first <= '9' ? scan_value(scanner) : NULL;
-    double number = value ? json_number_value(value) : -1;
-    json_decref(value);
+    qof_json value = first >= '0' && first <= '9' ? qof_scan_value(scanner) : (qof_json){0};
+    double number = value.at ? qof_json_real(value) : -1;
     if (number >= 0 && number <= UINT32_MAX && number == (uint32_t)number)
         return (uint32_t)number;
     if (!scanner->failed)
         scanner->at = start;
     qof_scan_expected(scanner, what);
     return 0;
-}
-
-void qof_scan_skip(qof_scanner *scanner) {
-    json_decref(scan_value(scanner));
 }

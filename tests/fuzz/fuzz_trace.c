@@ -1,6 +1,7 @@
 /* Any text as a trace: it is refused, or it is JSON, and both rules order it. */
 #include <jansson.h>
 
+#include "qof/base/json_value.h"
 #include "qof/trace/trace.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -9,6 +10,18 @@ static void count_output(void *context, size_t round, uint64_t set, const char *
     (void)round;
     QOF_ASSERT(set <= *outputs && name[0] == '"');
     ++*outputs;
+    /* A name is printed as jansson spells it in ASCII. */
+    qof_bytes given = qof_json_bytes(qof_json_string_at(name));
+    json_t *string = json_loadb(name, given.len, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
+    char *theirs = json_dumps(string, JSON_ENCODE_ANY | JSON_ENSURE_ASCII), *ours = NULL;
+    size_t len;
+    FILE *printed = open_memstream(&ours, &len);
+    qof_trace_print_name(name, printed);
+    fclose(printed);
+    QOF_ASSERT(theirs && strcmp(ours, theirs) == 0);
+    free(ours);
+    free(theirs);
+    json_decref(string);
 }
 
 static void order(const qof_trace *trace) {
