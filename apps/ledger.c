@@ -5,7 +5,7 @@
 #include <inttypes.h>
 
 #include "apps/logic.h"
-#include "qof/proof/page.h"
+#include "qof/proof/packed.h"
 
 /* How far the log has run. */
 typedef struct progress {
@@ -45,11 +45,12 @@ static bool refuse_place(const abci_app_call *call, uint64_t start, uint64_t pos
                                                    replay ? "a replay" : "a gap", start, position));
 }
 
-/* Moves `done` to the end of the stretch if it is the next one. The caller frees the stretch. */
-static bool accept(const abci_app_call *call, qof_bytes tx, progress *done, qof_stretch *stretch,
+/* Moves `done` to the end of the stretch if it is the next one. */
+static bool accept(const abci_app_call *call, qof_bytes tx, progress *done, qof_packed *packed,
                    Abci__TxResult *result) {
     qof_error error;
-    if (!qof_stretch_unpack(call->committee, tx, stretch, &error))
+    const qof_stretch *stretch = &packed->head;
+    if (!qof_packed_open(call->committee, tx, packed, &error))
         return abci_result_refuse(result,
                                   error.code == QOF_UNPROVEN ? ABCI_LEDGER_UNPROVEN : ABCI_APP_MALFORMED,
                                   abci_app_call_format(call, "%s", error.message));
@@ -59,26 +60,27 @@ static bool accept(const abci_app_call *call, qof_bytes tx, progress *done, qof_
         return abci_result_refuse(
             result, ABCI_LEDGER_UNPROVEN,
             qof_bytes_of_text("the stretch continues another log than the ledger has run"));
-    if (!qof_stretch_verify(call->committee, stretch, &done->hash, &error))
+    if (!qof_certificate_verify(call->committee, &stretch->certificate, &packed->hashes.certified, &error))
         return abci_result_refuse(result, ABCI_LEDGER_UNPROVEN,
                                   abci_app_call_format(call, "%s", error.message));
+    done->hash = packed->hashes.end;
     done->position += stretch->count;
     return true;
 }
 
 static void check(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result) {
     progress done = load_progress(call, true);
-    qof_stretch stretch;
-    accept(call, tx, &done, &stretch, result);
-    qof_stretch_free(&stretch);
+    qof_packed packed;
+    accept(call, tx, &done, &packed, result);
 }
 
 /* The committee orders any bytes, so an entry that is malformed is skipped: it must not stop the log. */
-static void run(const abci_app_call *call, const qof_stretch *stretch, Abci__TxResult *result) {
+static void run(const abci_app_call *call, const qof_packed *packed, Abci__TxResult *result) {
+    const qof_stretch *stretch = &packed->head;
+    qof_reader txs = {.rest = packed->txs};
     size_t skipped = 0;
     for (size_t i = 0; i < stretch->count; i++)
-        skipped +=
-            !abci_kvstore_apply(call->state, (qof_bytes){stretch->entries[i].tx, stretch->entries[i].size});
+        skipped += !abci_kvstore_apply(call->state, qof_read_sized(&txs));
     const abci_attribute attributes[] = {
         {"start", abci_app_call_format(call, "%" PRIu64, stretch->start)},
         {"end", abci_app_call_format(call, "%" PRIu64, stretch->start + stretch->count)},
@@ -89,12 +91,11 @@ static void run(const abci_app_call *call, const qof_stretch *stretch, Abci__TxR
 
 static void execute(const abci_app_call *call, qof_bytes tx, Abci__TxResult *result) {
     progress done = load_progress(call, false);
-    qof_stretch stretch;
-    if (accept(call, tx, &done, &stretch, result)) {
-        run(call, &stretch, result);
+    qof_packed packed;
+    if (accept(call, tx, &done, &packed, result)) {
+        run(call, &packed, result);
         save_progress(call, &done);
     }
-    qof_stretch_free(&stretch);
 }
 
 static bool query(const abci_app_call *call, const char *path, qof_bytes key, qof_bytes *value) {

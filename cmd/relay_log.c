@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "qof/os/net.h"
+#include "qof/proof/packed.h"
 #include "qof/proof/page.h"
 
 #define PAGE_ENTRIES 1000 /* the most that a member gives */

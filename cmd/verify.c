@@ -12,37 +12,39 @@
 #define RPC_PATIENCE (30 * QOF_SECOND)
 
 static void tally(cmd_audit *audit, uint64_t height_before) {
-    const qof_verifier *verifier = &audit->verifier;
+    const qof_verifier *verifier = audit->verifier;
     if (verifier->height == height_before) {
         audit->pages++;
     } else {
         audit->first_height = audit->blocks++ ? audit->first_height : verifier->height;
         audit->unfair_blocks += verifier->height < verifier->committee.start_height;
     }
-    for (size_t i = 0; i < verifier->last.count; i++) {
-        const qof_entry *entry = &verifier->last.entries[i];
-        audit->sets += audit->entries++ == 0 || entry->set != audit->last_set;
-        audit->last_set = entry->set;
+    for (size_t i = 0; i < qof_verified_count(verifier); i++) {
+        uint64_t set = qof_verified_set(verifier, i);
+        size_t size;
+        bool by_id = !qof_verified_tx(verifier, i, &size);
+        audit->sets += audit->entries++ == 0 || set != audit->last_set;
+        audit->last_set = set;
         if (qof_verified_evicted(verifier, i)) {
             audit->evicted++;
-        } else if (!entry->tx && (audit->by_id++ == 0 || entry->size < audit->least_by_id_size)) {
-            audit->least_by_id_size = entry->size;
-            audit->least_by_id_position = verifier->last.start + i;
+        } else if (by_id && (audit->by_id++ == 0 || size < audit->least_by_id_size)) {
+            audit->least_by_id_size = size;
+            audit->least_by_id_position = qof_verified_position(verifier, i);
         }
     }
 }
 
 bool cmd_audit_answer(cmd_audit *audit, qof_json answer, qof_error *error) {
-    uint64_t height = audit->verifier.height;
-    if (!qof_verify_answer(&audit->verifier, answer, error))
+    uint64_t height = audit->verifier->height;
+    if (!qof_verify_answer(audit->verifier, answer, error))
         return false;
     tally(audit, height);
     return true;
 }
 
 bool cmd_audit_empty_block(cmd_audit *audit, uint64_t height, qof_error *error) {
-    uint64_t before = audit->verifier.height;
-    if (!qof_verify_block(&audit->verifier, height, NULL, NULL, 0, error))
+    uint64_t before = audit->verifier->height;
+    if (!qof_verify_block(audit->verifier, height, NULL, NULL, 0, error))
         return false;
     tally(audit, before);
     return true;
@@ -88,7 +90,7 @@ static void print_count(const char *before, uint64_t count, const char *one, con
 }
 
 static void report(const cmd_audit *audit) {
-    const qof_verifier *verifier = &audit->verifier;
+    const qof_verifier *verifier = audit->verifier;
     if (audit->entries) {
         printf("Verified positions %" PRIu64 " to %" PRIu64, verifier->position - audit->entries,
                verifier->position - 1);
@@ -122,15 +124,14 @@ static void report(const cmd_audit *audit) {
 }
 
 static bool audit_all(const cmd_args *args, cmd_http *rpc, uint64_t from, uint64_t to, qof_error *error) {
-    cmd_audit *audit = QOF_NEW(cmd_audit);
-    bool ok = qof_committee_load(&audit->verifier.committee, cmd_text(args, "committee"), error) &&
+    cmd_audit *audit = &(cmd_audit){.verifier = QOF_NEW(qof_verifier)};
+    bool ok = qof_committee_load(&audit->verifier->committee, cmd_text(args, "committee"), error) &&
               (!rpc || cmd_audit_chain(audit, rpc, from, to, error));
     for (size_t i = 0; ok && i < args->operand_count; i++)
         ok = audit_file(audit, args->operands[i], error);
     if (ok)
         report(audit);
-    qof_stretch_free(&audit->verifier.last);
-    free(audit);
+    qof_verifier_free(audit->verifier);
     return ok;
 }
 

@@ -3,11 +3,12 @@
 #define QOF_CMD_VERIFY_H
 
 #include "cmd/http.h"
+#include "qof/base/json.h"
 #include "qof/proof/verifier.h"
 
 /* A verifier, and a tally of what it has passed. */
 typedef struct cmd_audit {
-    qof_verifier verifier;
+    qof_verifier *verifier;
     uint64_t pages, blocks;
     uint64_t unfair_blocks; /* those below start_height */
     uint64_t first_height;

@@ -41,7 +41,7 @@ static bool choose_range(walk *w, qof_error *error) {
         return qof_fail(error, QOF_PRUNED, "%s has no blocks yet", cmd_http_name(w->rpc));
     w->to = w->to ? w->to : latest;
     if (!w->from)
-        w->from = QOF_MIN(w->to, QOF_MAX(earliest, w->audit->verifier.committee.start_height));
+        w->from = QOF_MIN(w->to, QOF_MAX(earliest, w->audit->verifier->committee.start_height));
     if (w->from < earliest || w->from > latest || w->to > latest)
         return qof_fail(error, QOF_PRUNED, "%s has blocks %" PRIu64 " to %" PRIu64 ", and so not %" PRIu64,
                         cmd_http_name(w->rpc), earliest, latest, w->to > latest ? w->to : w->from);
@@ -63,7 +63,7 @@ static bool audit_block(const walk *w, uint64_t height, qof_error *error) {
     if (!fetch(w, qof_format("/block?height=%" PRIu64, height), &block, error) ||
         !cmd_audit_answer(w->audit, block, error))
         return false;
-    return w->audit->verifier.height == height ||
+    return w->audit->verifier->height == height ||
            qof_fail(error, QOF_MALFORMED, "%s sent something else for block %" PRIu64, cmd_http_name(w->rpc),
                     height);
 }

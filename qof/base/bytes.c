@@ -34,9 +34,9 @@ uint8_t *qof_buf_reserve(qof_buf *buf, size_t len) {
 }
 
 uint8_t *qof_buf_extend(qof_buf *buf, size_t len) {
-    uint8_t *room = qof_buf_reserve(buf, len);
+    uint8_t *added = qof_buf_reserve(buf, len);
     buf->len += len;
-    return room;
+    return added;
 }
 
 void qof_buf_drop_front(qof_buf *buf, size_t len) {
@@ -67,6 +67,11 @@ void qof_buf_put_varint(qof_buf *buf, uint64_t value) {
     for (; value >= 0x80; value >>= 7)
         qof_buf_put_u8(buf, (uint8_t)(value | 0x80));
     qof_buf_put_u8(buf, (uint8_t)value);
+}
+
+void qof_buf_put_sized(qof_buf *buf, qof_bytes bytes) {
+    qof_buf_put_varint(buf, bytes.len);
+    qof_buf_put(buf, bytes);
 }
 
 void qof_buf_printf(qof_buf *buf, const char *format, ...) {
@@ -147,6 +152,10 @@ uint64_t qof_read_varint(qof_reader *reader) {
     }
     reader->failed = true;
     return 0;
+}
+
+qof_bytes qof_read_sized(qof_reader *reader) {
+    return qof_read_bytes(reader, qof_read_varint(reader));
 }
 
 bool qof_read_all(const qof_reader *reader) {

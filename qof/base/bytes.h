@@ -32,6 +32,8 @@ void qof_buf_put_u8(qof_buf *buf, uint8_t value);
 void qof_buf_put_u32(qof_buf *buf, uint32_t value);
 void qof_buf_put_u64(qof_buf *buf, uint64_t value);
 void qof_buf_put_varint(qof_buf *buf, uint64_t value);
+/* Appends the length as a varint, then the bytes. */
+void qof_buf_put_sized(qof_buf *buf, qof_bytes bytes);
 /* Appends text. A NUL follows it, outside len. */
 void qof_buf_printf(qof_buf *buf, const char *format, ...) QOF_PRINTF(2, 3);
 
@@ -51,6 +53,8 @@ uint8_t qof_read_u8(qof_reader *reader);
 uint32_t qof_read_u32(qof_reader *reader);
 uint64_t qof_read_u64(qof_reader *reader);
 uint64_t qof_read_varint(qof_reader *reader);
+/* Reads what qof_buf_put_sized wrote, and returns a slice of the input. */
+qof_bytes qof_read_sized(qof_reader *reader);
 /* Whether everything was read, and no more. */
 bool qof_read_all(const qof_reader *reader);
 

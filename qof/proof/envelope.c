@@ -2,8 +2,6 @@
 
 #include <inttypes.h>
 
-#include "qof/proof/outline.h"
-
 /* A Cosmos SDK TxRaw with no body and an empty fee, up to the length of its only signature. The SDK can
  * parse that, which its queries need, but would never admit it. */
 static const uint8_t frame[] = {0x12, 0x02, 0x12, 0x00, 0x1a};
@@ -62,36 +60,49 @@ static bool read_eviction(const qof_committee *committee, qof_reader *reader, qo
            qof_explain(error, "its statements");
 }
 
-bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, size_t tx_count,
-                         qof_stretch *stretch, qof_error *error) {
-    qof_reader reader = {.rest = tx_count ? txs[0] : (qof_bytes){0}};
+bool qof_envelope_open(const qof_committee *committee, qof_bytes envelope, size_t tx_count, qof_stretch *head,
+                       qof_outline *outline, qof_error *error) {
+    qof_reader reader = {.rest = envelope};
     uint64_t len;
-    *stretch = (qof_stretch){0};
+    *head = (qof_stretch){0};
     if (!read_frame(&reader, &len))
         return qof_fail(error, QOF_MALFORMED, "the block does not begin with an envelope");
-    if (len != sizeof magic + reader.rest.len || framed_size(reader.rest.len) != txs[0].len)
+    if (len != sizeof magic + reader.rest.len || framed_size(reader.rest.len) != envelope.len)
         return qof_fail(error, QOF_MALFORMED, "the envelope: its frame gives the wrong length");
     qof_eviction eviction = {0};
     if (read_eviction(committee, &reader, &eviction, error) &&
-        qof_outline_decode(committee, reader.rest, txs + 1, tx_count - 1, stretch, error)) {
-        stretch->eviction = eviction;
+        qof_outline_open(committee, reader.rest, tx_count - 1, head, outline, error)) {
+        head->eviction = eviction;
         return true;
     }
     qof_eviction_free(&eviction);
     return qof_explain(error, "the envelope");
 }
 
-bool qof_envelope_check_eviction(const qof_committee *committee, const qof_stretch *stretch, uint64_t height,
-                                 qof_error *error) {
+bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, size_t tx_count,
+                         qof_stretch *stretch, qof_error *error) {
+    qof_outline outline;
+    if (!qof_envelope_open(committee, tx_count ? txs[0] : (qof_bytes){0}, tx_count, stretch, &outline, error))
+        return false;
+    if (qof_outline_expand(committee, stretch, outline, txs + 1, error))
+        return true;
+    qof_stretch_free(stretch);
+    return qof_explain(error, "the envelope");
+}
+
+/* The entries come from the outline if there is one, and otherwise from the stretch. */
+static bool check_eviction(const qof_committee *committee, const qof_stretch *stretch, qof_outline *outline,
+                           uint64_t height, qof_error *error) {
     QOF_ASSERT(height > 0);
     if (stretch->eviction.statements.len == 0)
         return true;
     bool evicts = false;
     for (size_t i = 0; i < stretch->count; i++) {
+        bool runs = outline ? qof_outline_next(outline, &(qof_entry){0}) : stretch->entries[i].tx != NULL;
         if (!qof_eviction_names(&stretch->eviction, i))
             continue;
         /* Otherwise the proposer could pick, among the named entries, those that it wants to run. */
-        if (stretch->entries[i].tx)
+        if (runs)
             return qof_fail(error, QOF_UNPROVEN,
                             "the statements name the entry at position %" PRIu64 ", but the block runs it",
                             stretch->start + i);
@@ -101,6 +112,16 @@ bool qof_envelope_check_eviction(const qof_committee *committee, const qof_stret
         return qof_fail(error, QOF_UNPROVEN, "the statements evict no entry of the block");
     /* Only the last height counts: an entry that was refused before it may have become valid since. */
     return qof_eviction_verify(committee, &stretch->eviction, height - 1, stretch->start, error);
+}
+
+bool qof_envelope_check_eviction(const qof_committee *committee, const qof_stretch *stretch, uint64_t height,
+                                 qof_error *error) {
+    return check_eviction(committee, stretch, NULL, height, error);
+}
+
+bool qof_envelope_check_open_eviction(const qof_committee *committee, const qof_stretch *head,
+                                      qof_outline outline, uint64_t height, qof_error *error) {
+    return check_eviction(committee, head, &outline, height, error);
 }
 
 size_t qof_block_cost(size_t len) {

@@ -6,7 +6,7 @@
 #ifndef QOF_PROOF_ENVELOPE_H
 #define QOF_PROOF_ENVELOPE_H
 
-#include "qof/proof/stretch.h"
+#include "qof/proof/outline.h"
 
 /* Whether a transaction claims to be an envelope, of any version. A Cosmos SDK transaction never does. */
 bool qof_is_envelope(qof_bytes tx);
@@ -24,6 +24,13 @@ bool qof_envelope_decode(const qof_committee *committee, const qof_bytes *txs, s
  * before `height`, they all name at least one entry of the stretch, and each such entry goes by id. */
 bool qof_envelope_check_eviction(const qof_committee *committee, const qof_stretch *stretch, uint64_t height,
                                  qof_error *error);
+
+/* These two do the same in constant memory, as qof_outline_open describes. `tx_count` includes the envelope.
+ * The caller frees `head`, which owns the eviction. */
+bool qof_envelope_open(const qof_committee *committee, qof_bytes envelope, size_t tx_count, qof_stretch *head,
+                       qof_outline *outline, qof_error *error);
+bool qof_envelope_check_open_eviction(const qof_committee *committee, const qof_stretch *head,
+                                      qof_outline outline, uint64_t height, qof_error *error);
 
 /* What a transaction of `len` bytes takes of CometBFT's max_tx_bytes. */
 size_t qof_block_cost(size_t len);

@@ -117,6 +117,7 @@ typedef struct parser {
     qof_reader reader;
     qof_stretch *stretch;
     size_t by_id;
+    bool padded; /* whether the same stretch has a shorter encoding */
     qof_error *error;
 } parser;
 
@@ -124,11 +125,18 @@ static bool intact(const parser *p) {
     return !p->reader.failed || qof_fail(p->error, QOF_MALFORMED, "it is cut short");
 }
 
+static uint64_t read_varint(parser *p) {
+    size_t before = p->reader.rest.len;
+    uint64_t value = qof_read_varint(&p->reader);
+    p->padded |= before - p->reader.rest.len != qof_varint_size(value);
+    return value;
+}
+
 /* Checks every count against bytes that are really there, before any of them sizes memory. */
 static bool read_counts(parser *p, size_t tx_count) {
-    uint64_t count = qof_read_varint(&p->reader);
-    uint64_t by_id = qof_read_varint(&p->reader);
-    uint64_t tail = qof_read_varint(&p->reader);
+    uint64_t count = read_varint(p);
+    uint64_t by_id = read_varint(p);
+    uint64_t tail = read_varint(p);
     if (by_id > p->reader.rest.len / sizeof(qof_hash))
         p->reader.failed = true;
     if (!intact(p))
@@ -147,7 +155,6 @@ static bool read_counts(parser *p, size_t tx_count) {
     p->stretch->count = count;
     p->stretch->tail = tail;
     p->stretch->certificate.position = p->stretch->start + count + tail;
-    p->stretch->entries = qof_alloc(count + tail, sizeof(qof_entry));
     return true;
 }
 
@@ -156,53 +163,53 @@ static bool read_head(parser *p, size_t tx_count) {
     if (!p->reader.failed && version != OUTLINE_VERSION)
         return qof_fail(p->error, QOF_UNSUPPORTED, "it has version %u, and this release reads version %d",
                         version, OUTLINE_VERSION);
-    p->stretch->start = qof_read_varint(&p->reader);
+    p->stretch->start = read_varint(p);
     qof_read_into(&p->reader, &p->stretch->start_hash, sizeof(qof_hash));
     return read_counts(p, tx_count);
 }
 
 static bool read_sets(parser *p) {
     size_t total = p->stretch->count + p->stretch->tail;
-    uint64_t set = 0;
+    uint64_t set = 0, last_step = 0;
     for (size_t done = 0; done < total;) {
-        uint64_t step = qof_read_varint(&p->reader);
-        uint64_t run = qof_read_varint(&p->reader);
+        uint64_t step = read_varint(p);
+        uint64_t run = read_varint(p);
         if (!intact(p))
             return false;
         if (run == 0 || run > total - done || step > (UINT64_MAX - set) / run)
             return qof_fail(p->error, QOF_MALFORMED, "its sets do not match its entries");
-        for (; run; run--) {
-            set += step;
-            p->stretch->entries[done++].set = set;
-        }
+        p->padded |= done > 0 && step == last_step;
+        last_step = step;
+        set += step * run;
+        done += run;
     }
     return true;
 }
 
-static bool set_size(const parser *p, qof_entry *entry, uint64_t size) {
-    return qof_entry_set_size(p->committee, entry, size, p->error) ||
-           qof_explain(p->error, "position %" PRIu64,
-                       p->stretch->start + (uint64_t)(entry - p->stretch->entries));
+static bool set_size(const qof_committee *committee, qof_entry *entry, uint64_t position, uint64_t size,
+                     qof_error *error) {
+    return qof_entry_set_size(committee, entry, size, error) ||
+           qof_explain(error, "position %" PRIu64, position);
 }
 
-static bool read_id(parser *p, qof_entry *entry) {
-    uint64_t size = qof_read_varint(&p->reader);
-    qof_read_into(&p->reader, &entry->id, sizeof entry->id);
-    return intact(p) && set_size(p, entry, size);
+static bool read_id(parser *p, size_t index) {
+    uint64_t size = read_varint(p);
+    qof_read_bytes(&p->reader, sizeof(qof_hash));
+    return intact(p) && set_size(p->committee, &(qof_entry){0}, p->stretch->start + index, size, p->error);
 }
 
 static bool read_ids(parser *p) {
     qof_stretch *stretch = p->stretch;
     for (size_t i = 0, least = 0; i < p->by_id; i++) {
-        uint64_t index = qof_read_varint(&p->reader);
+        uint64_t index = read_varint(p);
         if (index < least || index >= stretch->count)
             return intact(p) && qof_fail(p->error, QOF_MALFORMED, "its entries by id are out of order");
-        if (!read_id(p, &stretch->entries[index]))
+        if (!read_id(p, index))
             return false;
         least = index + 1;
     }
     for (size_t i = 0; i < stretch->tail; i++) {
-        if (!read_id(p, &stretch->entries[stretch->count + i]))
+        if (!read_id(p, stretch->count + i))
             return false;
     }
     return true;
@@ -218,34 +225,87 @@ static bool read_signatures(const parser *p) {
                                        count < needed ? "few" : "many", count, needed);
 }
 
-/* The transactions belong, in order, to the entries that have no size yet. */
-static bool attach(const parser *p, const qof_bytes *txs) {
-    for (size_t i = 0; i < p->stretch->count; i++) {
-        qof_entry *entry = &p->stretch->entries[i];
-        if (entry->size)
-            continue;
-        if (!set_size(p, entry, txs->len))
-            return false;
-        entry->tx = txs->data;
-        entry->id = qof_sha256(*txs++);
+/* A padded varint, or a run that is split in two, would give a proposer free bytes in its block. */
+static bool is_shortest(const parser *p) {
+    return !p->padded || qof_fail(p->error, QOF_MALFORMED, "it is not in its shortest form");
+}
+
+static void find_next_by_id(qof_outline *outline) {
+    outline->next_by_id = outline->by_id_left ? qof_read_varint(&outline->ids) : SIZE_MAX;
+}
+
+bool qof_outline_open(const qof_committee *committee, qof_bytes bytes, size_t tx_count, qof_stretch *head,
+                      qof_outline *outline, qof_error *error) {
+    parser p = {.committee = committee, .reader = {.rest = bytes}, .stretch = head, .error = error};
+    *head = (qof_stretch){0};
+    bool ok = read_head(&p, tx_count);
+    qof_reader runs = p.reader;
+    ok = ok && read_sets(&p);
+    *outline = (qof_outline){.runs = runs, .ids = p.reader, .count = head->count, .by_id_left = p.by_id};
+    find_next_by_id(outline);
+    ok = ok && read_ids(&p) && read_signatures(&p) && is_shortest(&p);
+    if (!ok)
+        qof_stretch_free(head);
+    return ok;
+}
+
+bool qof_outline_next(qof_outline *outline, qof_entry *entry) {
+    if (outline->run_left == 0) {
+        outline->step = qof_read_varint(&outline->runs);
+        outline->run_left = qof_read_varint(&outline->runs);
     }
+    outline->run_left--;
+    outline->set += outline->step;
+    *entry = (qof_entry){.set = outline->set};
+    size_t index = outline->index++;
+    bool by_id = index == outline->next_by_id;
+    if (index < outline->count && !by_id)
+        return true;
+    entry->size = (uint32_t)qof_read_varint(&outline->ids);
+    qof_read_into(&outline->ids, &entry->id, sizeof entry->id);
+    QOF_ASSERT(!outline->ids.failed);
+    if (by_id) {
+        outline->by_id_left--;
+        find_next_by_id(outline);
+    }
+    return false;
+}
+
+static bool attach(const qof_committee *committee, qof_entry *entry, uint64_t position, qof_bytes tx,
+                   qof_error *error) {
+    if (!set_size(committee, entry, position, tx.len, error))
+        return false;
+    entry->tx = tx.data;
+    entry->id = qof_sha256(tx);
     return true;
 }
 
-/* The readers above accept two other encodings of a stretch: a padded varint, and a run split in two. Both
- * add bytes, so comparing lengths is enough to refuse them. */
-static bool is_shortest(const parser *p, size_t len) {
-    return qof_outline_size(p->committee, p->stretch) == len ||
-           qof_fail(p->error, QOF_MALFORMED, "it is not in its shortest form");
+bool qof_outline_hash(const qof_committee *committee, const qof_stretch *head, qof_outline outline,
+                      qof_bytes txs, qof_stretch_hashes *hashes, qof_error *error) {
+    QOF_ASSERT(outline.index == 0 && head->count > 0);
+    qof_reader reader = {.rest = txs};
+    hashes->certified = head->start_hash;
+    for (size_t i = 0; i < head->count + head->tail; i++) {
+        qof_entry entry;
+        if (qof_outline_next(&outline, &entry) &&
+            !attach(committee, &entry, head->start + i, qof_read_sized(&reader), error))
+            return false;
+        hashes->certified = qof_log_hash(&hashes->certified, &entry);
+        if (i + 1 == head->count)
+            hashes->end = hashes->certified;
+    }
+    QOF_ASSERT(qof_read_all(&reader));
+    return true;
 }
 
-bool qof_outline_decode(const qof_committee *committee, qof_bytes outline, const qof_bytes *txs,
-                        size_t tx_count, qof_stretch *stretch, qof_error *error) {
-    parser p = {.committee = committee, .reader = {.rest = outline}, .stretch = stretch, .error = error};
-    *stretch = (qof_stretch){0};
-    bool ok = read_head(&p, tx_count) && read_sets(&p) && read_ids(&p) && read_signatures(&p) &&
-              attach(&p, txs) && is_shortest(&p, outline.len);
-    if (!ok)
-        qof_stretch_free(stretch);
-    return ok;
+bool qof_outline_expand(const qof_committee *committee, qof_stretch *head, qof_outline outline,
+                        const qof_bytes *txs, qof_error *error) {
+    QOF_ASSERT(outline.index == 0 && !head->entries);
+    head->entries = qof_alloc(head->count + head->tail, sizeof(qof_entry));
+    for (size_t i = 0; i < head->count + head->tail; i++) {
+        qof_entry *entry = &head->entries[i];
+        if (qof_outline_next(&outline, entry) && !attach(committee, entry, head->start + i, *txs++, error))
+            return false;
+    }
+    return true;
 }

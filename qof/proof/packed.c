@@ -1,7 +1,5 @@
 /* A packed stretch: the magic, then the outline and each transaction, every one behind its length. */
-#include "qof/proof/page.h"
-
-#include "qof/proof/outline.h"
+#include "qof/proof/packed.h"
 
 static const uint8_t magic[] = {'q', 'o', 'f', 's'};
 
@@ -12,8 +10,7 @@ void qof_stretch_pack(const qof_committee *committee, const qof_stretch *stretch
     for (size_t i = 0; i < stretch->count; i++) {
         const qof_entry *entry = &stretch->entries[i];
         QOF_ASSERT(entry->tx);
-        qof_buf_put_varint(out, entry->size);
-        qof_buf_put(out, (qof_bytes){entry->tx, entry->size});
+        qof_buf_put_sized(out, (qof_bytes){entry->tx, entry->size});
     }
 }
 
@@ -31,10 +28,8 @@ static bool count_pieces(qof_reader reader, size_t *count) {
     return !reader.failed;
 }
 
-bool qof_stretch_unpack(const qof_committee *committee, qof_bytes packed, qof_stretch *stretch,
-                        qof_error *error) {
-    qof_reader reader = {.rest = packed};
-    *stretch = (qof_stretch){0};
+bool qof_packed_open(const qof_committee *committee, qof_bytes bytes, qof_packed *packed, qof_error *error) {
+    qof_reader reader = {.rest = bytes};
     if (!qof_bytes_equal(qof_read_bytes(&reader, sizeof magic), QOF_BYTES_OF(magic)))
         return qof_fail(error, QOF_MALFORMED,
                         "this is not a packed stretch: it does not begin with \"qofs\"");
@@ -43,14 +38,10 @@ bool qof_stretch_unpack(const qof_committee *committee, qof_bytes packed, qof_st
     if (!count_pieces(reader, &count))
         return qof_fail(error, QOF_MALFORMED, "the packed stretch is cut short, or has a bad length in it");
 
-    qof_bytes *txs = qof_alloc(count, sizeof *txs);
-    for (size_t i = 0; i < count; i++)
-        txs[i] = read_piece(&reader);
-    bool ok = qof_outline_decode(committee, outline, txs, count, stretch, error);
-    free(txs);
-    if (ok && stretch->count != count) {
-        qof_stretch_free(stretch);
-        ok = qof_fail(error, QOF_MALFORMED, "it gives an entry by id alone");
-    }
+    packed->txs = reader.rest;
+    bool ok =
+        qof_outline_open(committee, outline, count, &packed->head, &packed->outline, error) &&
+        qof_outline_hash(committee, &packed->head, packed->outline, packed->txs, &packed->hashes, error) &&
+        (packed->head.count == count || qof_fail(error, QOF_MALFORMED, "it gives an entry by id alone"));
     return ok || qof_explain(error, "the packed stretch");
 }

@@ -33,7 +33,12 @@ bool qof_stretch_verify(const qof_committee *committee, const qof_stretch *stret
         *end_hash = hash;
     for (size_t i = stretch->count; i < total; i++)
         hash = qof_log_hash(&hash, &stretch->entries[i]);
-    qof_hash subject = qof_subject(certificate->position, &hash);
+    return qof_certificate_verify(committee, certificate, &hash, error);
+}
+
+bool qof_certificate_verify(const qof_committee *committee, const qof_certificate *certificate,
+                            const qof_hash *hash, qof_error *error) {
+    qof_hash subject = qof_subject(certificate->position, hash);
     return qof_signatures_verify(committee, &certificate->signatures, committee->f + 1, QOF_TAG_LOG, &subject,
                                  error);
 }

@@ -42,4 +42,8 @@ qof_hash qof_log_hash(const qof_hash *before, const qof_entry *entry);
 bool qof_stretch_verify(const qof_committee *committee, const qof_stretch *stretch, qof_hash *end_hash,
                         qof_error *error);
 
+/* Checks that f + 1 members signed `hash` as the log's hash at the certificate's position. */
+bool qof_certificate_verify(const qof_committee *committee, const qof_certificate *certificate,
+                            const qof_hash *hash, qof_error *error);
+
 #endif

@@ -6,6 +6,9 @@
 #include "qof/base/text.h"
 #include "qof/proof/committee_file.h"
 #include "qof/proof/envelope.h"
+#include "qof/proof/page.h"
+
+#define BY_ID ((uint64_t)1 << 63)
 
 qof_verifier *qof_verifier_new(const void *committee_file, size_t len, qof_error *error) {
     qof_verifier *verifier = QOF_NEW(qof_verifier);
@@ -17,9 +20,16 @@ qof_verifier *qof_verifier_new(const void *committee_file, size_t len, qof_error
     return NULL;
 }
 
+static void forget_input(qof_verifier *verifier) {
+    qof_stretch_free(&verifier->head);
+    qof_buf_free(&verifier->txs);
+    free(verifier->entries);
+    verifier->entries = NULL;
+}
+
 void qof_verifier_free(qof_verifier *verifier) {
     if (verifier)
-        qof_stretch_free(&verifier->last);
+        forget_input(verifier);
     free(verifier);
 }
 
@@ -38,59 +48,94 @@ static bool joins(const qof_stretch *stretch, uint64_t position, const qof_hash 
                     position);
 }
 
-/* Checks `last`, and moves past it. */
-static bool advance(qof_verifier *verifier, qof_error *error) {
-    const qof_stretch *stretch = &verifier->last;
-    qof_hash end_hash;
-    if (stretch->count == 0)
-        return true;
-    if (!qof_stretch_verify(&verifier->committee, stretch, &end_hash, error))
-        return qof_explain(error, "positions %" PRIu64 " to %" PRIu64, stretch->start,
-                           stretch->start + stretch->count - 1);
-    if (verifier->anchored && !joins(stretch, verifier->position, &verifier->hash, error))
+static bool blame_stretch(const qof_stretch *stretch, qof_error *error) {
+    return qof_explain(error, "positions %" PRIu64 " to %" PRIu64, stretch->start,
+                       stretch->start + stretch->count - 1);
+}
+
+/* Moves past a stretch that is proved, if it is the next one. Nothing may fail after this, since a failure
+ * must leave the verifier where it was. */
+static bool advance(qof_verifier *verifier, const qof_hash *end_hash, qof_error *error) {
+    const qof_stretch *head = &verifier->head;
+    if (verifier->anchored && !joins(head, verifier->position, &verifier->hash, error))
         return false;
     verifier->anchored = true;
-    verifier->position = stretch->start + stretch->count;
-    verifier->hash = end_hash;
+    verifier->position = head->start + head->count;
+    verifier->hash = *end_hash;
     return true;
 }
 
-static void copy_transactions(qof_stretch *stretch) {
-    size_t total = 0;
-    for (size_t i = 0; i < stretch->count; i++)
-        total += stretch->entries[i].tx ? stretch->entries[i].size : 0;
-    qof_buf_reserve(&stretch->storage, total);
-    for (size_t i = 0; i < stretch->count; i++) {
-        qof_entry *entry = &stretch->entries[i];
-        if (entry->tx)
-            entry->tx = memcpy(qof_buf_extend(&stretch->storage, entry->size), entry->tx, entry->size);
+static void keep_page_entries(qof_verifier *verifier) {
+    qof_stretch *page = &verifier->head;
+    verifier->entries = qof_alloc(page->count, sizeof *verifier->entries);
+    qof_buf_reserve(&verifier->txs, page->storage.len + page->count * qof_varint_size(QOF_MAX_TX_BYTES));
+    for (size_t i = 0; i < page->count; i++) {
+        const qof_entry *entry = &page->entries[i];
+        verifier->entries[i] = (qof_verified_entry){entry->set, verifier->txs.len};
+        qof_buf_put_sized(&verifier->txs, (qof_bytes){entry->tx, entry->size});
+    }
+    qof_buf_free(&page->storage);
+    free(page->entries);
+    page->entries = NULL;
+}
+
+static bool check_page(qof_verifier *verifier, qof_json page, qof_error *error) {
+    qof_hash end_hash;
+    if (!qof_page_from_json(&verifier->committee, page, &verifier->head, error))
+        return false;
+    if (verifier->head.count == 0)
+        return true;
+    if (!qof_stretch_verify(&verifier->committee, &verifier->head, &end_hash, error))
+        return blame_stretch(&verifier->head, error);
+    keep_page_entries(verifier);
+    return advance(verifier, &end_hash, error);
+}
+
+static void keep_block_entries(qof_verifier *verifier, qof_outline outline, qof_reader txs) {
+    verifier->entries = qof_alloc(verifier->head.count, sizeof *verifier->entries);
+    for (size_t i = 0; i < verifier->head.count; i++) {
+        qof_entry entry;
+        uint64_t offset = verifier->txs.len - txs.rest.len;
+        bool has_tx = qof_outline_next(&outline, &entry);
+        verifier->entries[i] = (qof_verified_entry){entry.set, has_tx ? offset : BY_ID | entry.size};
+        if (has_tx)
+            qof_read_sized(&txs);
     }
 }
 
-static bool check_fair_block(qof_verifier *verifier, uint64_t height, const qof_bytes *txs, size_t count,
-                             qof_error *error) {
-    bool first = height == verifier->committee.start_height;
+/* The block's `count` transactions are in the verifier's `txs`. */
+static bool check_fair_block(qof_verifier *verifier, uint64_t height, size_t count, qof_error *error) {
+    const qof_committee *committee = &verifier->committee;
+    qof_stretch *head = &verifier->head;
     if (count == 0)
         return true;
-    if (!qof_envelope_decode(&verifier->committee, txs, count, &verifier->last, error)) {
+    qof_reader txs = {.rest = qof_buf_bytes(&verifier->txs)};
+    qof_bytes envelope = qof_read_sized(&txs);
+    qof_outline outline;
+    qof_stretch_hashes hashes;
+    if (!qof_envelope_open(committee, envelope, count, head, &outline, error) ||
+        !(qof_outline_hash(committee, head, outline, txs.rest, &hashes, error) ||
+          qof_explain(error, "the envelope"))) {
         if (verifier->anchored)
             qof_error_prefix(error, "position %" PRIu64, verifier->position);
         return false;
     }
-    copy_transactions(&verifier->last);
-    return (!first || joins(&verifier->last, 0, &(qof_hash){0}, error)) &&
-           qof_envelope_check_eviction(&verifier->committee, &verifier->last, height, error) &&
-           advance(verifier, error);
+    if ((height == committee->start_height && !joins(head, 0, &(qof_hash){0}, error)) ||
+        !qof_envelope_check_open_eviction(committee, head, outline, height, error))
+        return false;
+    if (!qof_certificate_verify(committee, &head->certificate, &hashes.certified, error))
+        return blame_stretch(head, error);
+    keep_block_entries(verifier, outline, txs);
+    return advance(verifier, &hashes.end, error);
 }
 
-static bool check_block(qof_verifier *verifier, uint64_t height, const qof_bytes *txs, size_t count,
-                        qof_error *error) {
+static bool check_block(qof_verifier *verifier, uint64_t height, size_t count, qof_error *error) {
     if (height <= verifier->height)
         return qof_fail(error, QOF_UNPROVEN,
                         "block %" PRIu64 " is repeated or out of order: it follows block %" PRIu64
                         ", at position %" PRIu64,
                         height, verifier->height, verifier->position);
-    if (height >= verifier->committee.start_height && !check_fair_block(verifier, height, txs, count, error))
+    if (height >= verifier->committee.start_height && !check_fair_block(verifier, height, count, error))
         return qof_explain(error, "block %" PRIu64, height);
     /* Only empty blocks may be left out, so from here on no entry of the log can be. */
     verifier->anchored |= height <= verifier->committee.start_height;
@@ -100,32 +145,33 @@ static bool check_block(qof_verifier *verifier, uint64_t height, const qof_bytes
 
 static bool conclude(qof_verifier *verifier, bool ok) {
     if (!ok)
-        qof_stretch_free(&verifier->last);
+        forget_input(verifier);
     return ok;
 }
 
 bool qof_verify_block(qof_verifier *verifier, uint64_t height, const void *const *txs, const size_t *sizes,
                       size_t count, qof_error *error) {
-    qof_bytes *list = qof_alloc(count, sizeof *list);
+    forget_input(verifier);
     for (size_t i = 0; i < count; i++)
-        list[i] = (qof_bytes){txs[i], sizes[i]};
-    qof_stretch_free(&verifier->last);
-    bool ok = check_block(verifier, height, list, count, error);
-    free(list);
-    return conclude(verifier, ok);
+        qof_buf_put_sized(&verifier->txs, (qof_bytes){txs[i], sizes[i]});
+    return conclude(verifier, check_block(verifier, height, count, error));
 }
 
-static bool decode_transactions(qof_json list, qof_bytes *txs, qof_buf *storage, qof_error *error) {
-    size_t i = 0;
-    for (qof_json item = {0}; qof_json_next(list, &item); i++) {
-        size_t before = storage->len;
-        if (!qof_json_base64(item, storage))
-            return qof_fail(error, QOF_MALFORMED, "transaction %zu is not a base64 string", i);
-        txs[i].len = storage->len - before;
+static bool decode_transactions(qof_json list, qof_buf *txs, size_t *count, qof_error *error) {
+    qof_buf tx = {0};
+    bool ok = true;
+    /* Base64 and its quotes take more than the bytes and their length. Growing by steps could hold two
+     * copies. */
+    qof_buf_reserve(txs, qof_json_bytes(list).len);
+    *count = 0;
+    for (qof_json item = {0}; ok && qof_json_next(list, &item); ++*count) {
+        tx.len = 0;
+        ok = qof_json_base64(item, &tx) ||
+             qof_fail(error, QOF_MALFORMED, "transaction %zu is not a base64 string", *count);
+        qof_buf_put_sized(txs, qof_buf_bytes(&tx));
     }
-    for (size_t j = 0, offset = 0; j < i; offset += txs[j++].len)
-        txs[j].data = storage->data + offset;
-    return true;
+    qof_buf_free(&tx);
+    return ok;
 }
 
 static bool check_json_block(qof_verifier *verifier, qof_json block, qof_error *error) {
@@ -139,14 +185,10 @@ static bool check_json_block(qof_verifier *verifier, qof_json block, qof_error *
         return qof_explain(error, "block %" PRIu64, height);
     if (!qof_json_is(list, QOF_JSON_ARRAY) && !qof_json_is(list, QOF_JSON_NULL))
         return qof_fail(error, QOF_MALFORMED, "block %" PRIu64 " has no list in data.txs", height);
-    qof_bytes *txs = qof_alloc(qof_json_count(list), sizeof *txs);
-    qof_buf storage = {0};
-    bool ok =
-        (decode_transactions(list, txs, &storage, error) || qof_explain(error, "block %" PRIu64, height)) &&
-        check_block(verifier, height, txs, qof_json_count(list), error);
-    qof_buf_free(&storage);
-    free(txs);
-    return ok;
+    size_t count;
+    if (!decode_transactions(list, &verifier->txs, &count, error))
+        return qof_explain(error, "block %" PRIu64, height);
+    return check_block(verifier, height, count, error);
 }
 
 /* Another reader of the same text must not find transactions in it that were not checked here. */
@@ -193,13 +235,12 @@ static bool check_answer(qof_verifier *verifier, qof_json answer, qof_error *err
     if (is_block)
         return check_json_block(verifier, inner, error);
     if (is_page)
-        return qof_page_from_json(&verifier->committee, answer, &verifier->last, error) &&
-               advance(verifier, error);
+        return check_page(verifier, answer, error);
     return qof_fail(error, QOF_MALFORMED, "this is neither a page from /v1/log nor a block from /block");
 }
 
 bool qof_verify_answer(qof_verifier *verifier, qof_json answer, qof_error *error) {
-    qof_stretch_free(&verifier->last);
+    forget_input(verifier);
     return conclude(verifier, check_answer(verifier, answer, error));
 }
 
@@ -214,16 +255,17 @@ bool qof_verify_json(qof_verifier *verifier, const void *json, size_t len, qof_e
 }
 
 size_t qof_verified_count(const qof_verifier *verifier) {
-    return verifier->last.count;
+    return verifier->head.count;
 }
 
-static const qof_entry *entry_at(const qof_verifier *verifier, size_t index) {
-    QOF_ASSERT(index < verifier->last.count);
-    return &verifier->last.entries[index];
+static const qof_verified_entry *entry_at(const qof_verifier *verifier, size_t index) {
+    QOF_ASSERT(index < verifier->head.count);
+    return &verifier->entries[index];
 }
 
 uint64_t qof_verified_position(const qof_verifier *verifier, size_t index) {
-    return verifier->last.start + (uint64_t)(entry_at(verifier, index) - verifier->last.entries);
+    QOF_ASSERT(index < verifier->head.count);
+    return verifier->head.start + index;
 }
 
 uint64_t qof_verified_set(const qof_verifier *verifier, size_t index) {
@@ -231,11 +273,17 @@ uint64_t qof_verified_set(const qof_verifier *verifier, size_t index) {
 }
 
 bool qof_verified_evicted(const qof_verifier *verifier, size_t index) {
-    return !entry_at(verifier, index)->tx && qof_eviction_names(&verifier->last.eviction, index);
+    return (entry_at(verifier, index)->place & BY_ID) && qof_eviction_names(&verifier->head.eviction, index);
 }
 
 const void *qof_verified_tx(const qof_verifier *verifier, size_t index, size_t *size) {
-    const qof_entry *entry = entry_at(verifier, index);
-    *size = entry->size;
-    return entry->tx;
+    uint64_t place = entry_at(verifier, index)->place;
+    if (place & BY_ID) {
+        *size = place & ~BY_ID;
+        return NULL;
+    }
+    qof_bytes tx =
+        qof_read_sized(&(qof_reader){.rest = {verifier->txs.data + place, verifier->txs.len - place}});
+    *size = tx.len;
+    return tx.data;
 }

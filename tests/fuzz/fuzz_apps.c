@@ -1,7 +1,7 @@
 /* The built-in apps: their transactions, queries and snapshot chunks. The first byte chooses the app, and the
  * rest is ABCI frames. Each request must get one frame back, and the state must still match its hash
  * afterwards. */
-#include "qof/proof/page.h"
+#include "qof/proof/packed.h"
 
 #include "abci.pb-c.h"
 #include "abci/wire/frame.h"

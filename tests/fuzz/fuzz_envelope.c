@@ -1,7 +1,7 @@
 /* Envelopes and packed stretches. Whatever is read must be the one encoding of its stretch, and whatever is
  * proved must be what the committee signed. */
 #include "qof/proof/envelope.h"
-#include "qof/proof/page.h"
+#include "qof/proof/packed.h"
 
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"
@@ -51,7 +51,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         if (qof_envelope_decode(committee, block, count, &stretch, &error))
             check(&stretch, qof_envelope_encode, block[0]);
     }
-    if (qof_stretch_unpack(committee, block[0], &stretch, &error))
+    if (sample_unpack(committee, block[0], &stretch, &error))
         check(&stretch, qof_stretch_pack, block[0]);
     return 0;
 }

@@ -18,9 +18,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     for (size_t i = 0; i < qof_verified_count(verifier); i++) {
         qof_bytes tx;
         tx.data = qof_verified_tx(verifier, i, &tx.len);
-        qof_hash id = tx.data ? qof_sha256(tx) : verifier->last.entries[i].id;
-        QOF_ASSERT(
-            sample_holds(the_log(), qof_verified_position(verifier, i), qof_verified_set(verifier, i), &id));
+        uint64_t position = qof_verified_position(verifier, i);
+        QOF_ASSERT(position < the_log()->count && tx.len == the_log()->entries[position].size);
+        qof_hash id = tx.data ? qof_sha256(tx) : the_log()->entries[position].id;
+        QOF_ASSERT(sample_holds(the_log(), position, qof_verified_set(verifier, i), &id));
     }
     qof_verifier_free(verifier);
     return 0;

@@ -1,4 +1,4 @@
-#include "qof/proof/page.h"
+#include "qof/proof/packed.h"
 
 #include "tests/unit/apps/driver.h"
 

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include "qof/proof/stretch.h"
+#include "qof/proof/packed.h"
 
 typedef struct sample_log {
     qof_committee committee;
@@ -109,6 +109,28 @@ static inline qof_bytes sample_encode(const sample_log *log, size_t start, size_
     encode(&log->committee, &stretch, out);
     qof_stretch_free(&stretch);
     return qof_buf_bytes(out);
+}
+
+/* Reads a packed stretch into an array of entries, and checks that its hashes are those of that array. */
+static inline bool sample_unpack(const qof_committee *committee, qof_bytes bytes, qof_stretch *stretch,
+                                 qof_error *error) {
+    qof_packed packed;
+    *stretch = (qof_stretch){0};
+    if (!qof_packed_open(committee, bytes, &packed, error))
+        return false;
+    *stretch = packed.head;
+    qof_bytes *txs = qof_alloc(stretch->count, sizeof *txs);
+    qof_reader reader = {.rest = packed.txs};
+    for (size_t i = 0; i < stretch->count; i++)
+        txs[i] = qof_read_sized(&reader);
+    bool expanded = qof_outline_expand(committee, stretch, packed.outline, txs, error);
+    free(txs);
+    qof_hash end;
+    bool by_array = expanded && qof_stretch_verify(committee, stretch, &end, error);
+    bool by_cursor =
+        qof_certificate_verify(committee, &stretch->certificate, &packed.hashes.certified, error);
+    QOF_ASSERT(expanded && by_array == by_cursor && qof_hash_equal(&end, &packed.hashes.end));
+    return true;
 }
 
 #endif

@@ -34,8 +34,8 @@ static void both_forms_give_back_any_bytes(void **state) {
     assert_same_stretch(&sent, &got);
     qof_stretch_free(&got);
     out.len = 0;
-    assert_true(qof_stretch_unpack(&log->committee, sample_encode(log, 1, 290, qof_stretch_pack, &out), &got,
-                                   &error));
+    assert_true(
+        sample_unpack(&log->committee, sample_encode(log, 1, 290, qof_stretch_pack, &out), &got, &error));
     assert_same_stretch(&sent, &got);
     qof_stretch_free(&got);
     qof_stretch_free(&sent);
@@ -59,15 +59,15 @@ static void no_bit_of_a_packed_stretch_can_change(void **state) {
     qof_buf out = {0};
     qof_error error;
     qof_bytes packed = sample_encode(log, 1, 5, qof_stretch_pack, &out);
-    assert_true(passes(log, qof_stretch_unpack, packed, &error));
+    assert_true(passes(log, sample_unpack, packed, &error));
     for (size_t bit = 0; bit < 8 * out.len; bit++) {
         out.data[bit / 8] ^= (uint8_t)(1U << bit % 8);
-        assert_false(passes(log, qof_stretch_unpack, packed, &error));
+        assert_false(passes(log, sample_unpack, packed, &error));
         out.data[bit / 8] ^= (uint8_t)(1U << bit % 8);
-        assert_false(passes(log, qof_stretch_unpack, (qof_bytes){packed.data, bit / 8}, &error));
+        assert_false(passes(log, sample_unpack, (qof_bytes){packed.data, bit / 8}, &error));
     }
     qof_buf_put_u8(&out, 0);
-    assert_false(passes(log, qof_stretch_unpack, qof_buf_bytes(&out), &error));
+    assert_false(passes(log, sample_unpack, qof_buf_bytes(&out), &error));
     qof_buf_free(&out);
 }
 
@@ -134,7 +134,7 @@ static void a_page_and_a_packed_stretch_have_one_longest_tail(void **state) {
         qof_stretch_pack(&log->committee, &stretch, &packed);
         bool allowed = stretch.tail < log->committee.certify_every;
         assert_int_equal(passes(log, qof_page_decode, qof_buf_bytes(&page), &error), allowed);
-        assert_int_equal(passes(log, qof_stretch_unpack, qof_buf_bytes(&packed), &error), allowed);
+        assert_int_equal(passes(log, sample_unpack, qof_buf_bytes(&packed), &error), allowed);
         qof_buf_free(&page);
         qof_buf_free(&packed);
     }

@@ -510,7 +510,7 @@ static void a_stretch_with_too_few_signers(void **state) {
 /* Frees `packed`. */
 static void refused_packed(parts *p, qof_buf *packed, const char *words) {
     qof_stretch stretch;
-    assert_false(qof_stretch_unpack(&p->log->committee, qof_buf_bytes(packed), &stretch, &p->error));
+    assert_false(sample_unpack(&p->log->committee, qof_buf_bytes(packed), &stretch, &p->error));
     assert_says(p->error.message, words);
     qof_buf_free(packed);
 }
