@@ -56,7 +56,7 @@ static void open_stream(bench_target *target, int fd) {
     qof_conn_write_message(target->conn, &request.base);
 }
 
-/* The log has a connection of its own, since a busy member stops reading the one that submits. */
+/* The log has a connection of its own, since a busy member may stop reading the one that submits. */
 void bench_follow(bench_target *target, int fd) {
     open_stream(target, fd);
     Qof__Stream__Follow follow = QOF__STREAM__FOLLOW__INIT;

@@ -153,7 +153,7 @@ static void write_ordering(page *self) {
     gauge(self, "graph_transactions", "Transactions in a decided cut and not yet ordered.",
           status->graph_size);
     counter(self, "dropped_total", "Transactions that too few members' apps passed.", status->dropped);
-    counter(self, "relays_shed_total", "Transactions from peers for which there was no room.",
+    counter(self, "relays_shed_total", "Transactions from peers that the pool was too full to take.",
             status->relays_shed);
 }
 

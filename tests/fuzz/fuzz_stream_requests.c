@@ -10,7 +10,7 @@
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/verify/sample_log.h"
 
-#define TURNS 8
+#define ITERATIONS 8
 
 static int remove_file(const char *path, const struct stat *status, int type, struct FTW *place) {
     (void)status, (void)type, (void)place;
@@ -56,7 +56,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     QOF_ASSERT(paired == 0);
     qof_streams_serve(service->streams, ends[0]);
     send(ends[1], data, size, MSG_NOSIGNAL);
-    for (int turn = 0; turn < TURNS; turn++)
+    for (int i = 0; i < ITERATIONS; i++)
         ev_run(service->config.loop, EVRUN_NOWAIT);
     close(ends[1]);
     while (service->stream_clients.count)
