@@ -29,6 +29,7 @@ typedef struct replica {
     qof_links *links;
     qof_store *store;
     qof_io io;
+    qof_signer signer;
     qof_vbc *vbc;
     bench_mempool pool;
     client clients[MAX_CLIENTS];
@@ -52,7 +53,7 @@ static void on_link(void *context, qof_time now, unsigned member, bool up) {
     self->io.now = now;
     qof_io_link(&self->io, member, up);
     qof_vbc_suspect(self->vbc, member);
-    qof_vbc_greet(self->vbc, member);
+    qof_vbc_resend(self->vbc, member);
     if (self->io.linked == qof_io_others(&self->io))
         fprintf(stderr, "linked to all\n");
 }
@@ -168,14 +169,14 @@ int main(int argc, char **argv) {
     if (!open_host(&self, &home, &error))
         die(NULL, &error);
     self.io.committee = &self.committee;
-    self.io.key = &self.key;
+    self.signer = (qof_signer){.committee = &self.committee, .key = &self.key};
     self.io.limits = self.settings.limits;
     self.io.host = (qof_host){.network = qof_links_network(self.links), .disk = qof_store_disk(self.store)};
     self.io.handle = handle;
     self.io.handler_context = &self;
     qof_io_init(&self.io, qof_now());
     qof_vbc_client mempool = bench_mempool_open(&self.pool, self.committee.window);
-    self.vbc = qof_vbc_open(&self.io, &mempool);
+    self.vbc = qof_vbc_open(&self.io, &self.signer, &mempool);
     ev_prepare_init(&self.run, on_prepare);
     ev_set_priority(&self.run, EV_MAXPRI);
     ev_init(&self.alarm, on_alarm);

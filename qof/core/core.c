@@ -1,4 +1,6 @@
 /* A member's events, and the order in which its parts run. */
+#include "qof/core/core.h"
+
 #include "qof/core/state.h"
 
 /* A member that is catching up applies this many entries, then lets its links be served. */
@@ -6,13 +8,15 @@
 #define MIN_QUOTA 16
 #define MAX_STUCK_BACKOFF 4
 
-static void greet(qof_core *core, unsigned peer) {
+/* Sends a peer the latest that each layer has sent. From that it can tell what else it lacks, and fetch
+ * it. */
+static void resend(qof_core *core, unsigned peer) {
     qof_pool_resend(&core->pool, peer);
-    qof_vbc_greet(core->vbc, peer);
-    qof_bcch_greet(core->bcch, peer);
-    qof_clocks_greet(core->clocks, peer);
-    qof_log_greet(&core->log, peer);
-    qof_checkpoints_greet(&core->checkpoints, peer);
+    qof_vbc_resend(core->vbc, peer);
+    qof_bcch_resend(core->bcch, peer);
+    qof_clocks_resend(core->clocks, peer);
+    qof_log_resend(&core->log, peer);
+    qof_checkpoints_resend(&core->checkpoints, peer);
 }
 
 static void handle(void *context, unsigned from, Qof__Message *message) {
@@ -27,12 +31,12 @@ static void handle(void *context, unsigned from, Qof__Message *message) {
         qof_checkpoints_on_fetch(&core->checkpoints, from, message->fetch_snapshot);
         break;
     case QOF__MESSAGE__KIND_SNAPSHOT_CHUNK:
-        qof_checkpoint_on_chunk(core, from, message->snapshot_chunk);
+        qof_catch_up_on_chunk(core, from, message->snapshot_chunk);
         break;
     case QOF__MESSAGE__KIND_STUCK:
         if (qof_io_may_answer(&core->io, from)) {
             qof_io_charge(&core->io, from, QOF_ANSWER_BYTES);
-            greet(core, from);
+            resend(core, from);
         }
         break;
     default:
@@ -55,15 +59,16 @@ static qof_hash derive(const qof_core_config *config, const char *purpose) {
     return qof_sha256_parts(parts, QOF_COUNT(parts));
 }
 
+/* The request's nonce is stored, so a member that restarts while it is rejoining still signs nothing else. */
 static void open_rejoin(qof_core *core, const qof_core_config *config) {
     qof_io *io = &core->io;
     qof_record any;
     qof_bytes stored;
     if (qof_io_get(io, QOF_TABLE_STATE, QOF_STATE_REJOIN, &stored)) {
-        io->rejoining =
+        core->signer.rejoining =
             QOF_PB_INTO(core->nonce, qof_to_pb(stored)) || qof_io_damaged(io, "the request to rejoin");
     } else if (config->rejoin && !qof_io_last(io, QOF_TABLE_CHECKPOINTS, &any)) {
-        io->rejoining = true;
+        core->signer.rejoining = true;
         core->nonce = derive(config, "nonce");
         qof_io_put(io, QOF_TABLE_STATE, QOF_STATE_REJOIN, QOF_BYTES_OF(core->nonce));
     }
@@ -76,7 +81,7 @@ static qof_txs *open_checkpoint(qof_core *core, const qof_core_config *config, q
     memcpy(&key, &secret, sizeof key);
     qof_buf snapshot = {0};
     qof_txs *txs = NULL;
-    qof_checkpoints_open(&core->checkpoints, &core->io, &snapshot);
+    qof_checkpoints_open(&core->checkpoints, &core->io, &core->signer, &snapshot);
     if (!core->io.failed)
         txs = snapshot.len ? qof_snapshot_load(&core->io, &key, qof_buf_bytes(&snapshot), &core->agreed, end)
                            : qof_txs_new(core->io.committee, &key);
@@ -86,7 +91,7 @@ static qof_txs *open_checkpoint(qof_core *core, const qof_core_config *config, q
     return txs;
 }
 
-/* Recovery is the newest snapshot, and then the same rounds again. */
+/* Loads the newest snapshot, and applies the stored rounds after it again. */
 static void recover(qof_core *core, const qof_core_config *config) {
     qof_io *io = &core->io;
     qof_log_end end = {0};
@@ -94,14 +99,14 @@ static void recover(qof_core *core, const qof_core_config *config) {
     qof_txs *txs = open_checkpoint(core, config, &end);
     if (!txs)
         return;
-    qof_pool_init(&core->pool, io, txs, &core->log, &config->judge);
-    qof_log_open(&core->log, io, config->judge.check != NULL, &end,
+    qof_pool_init(&core->pool, io, &core->signer, txs, &core->log, &config->judge);
+    qof_log_open(&core->log, io, &core->signer, config->judge.check != NULL, &end,
                  qof_checkpoints_at(&core->checkpoints, 0)->position,
                  qof_checkpoints_whole_from(&core->checkpoints));
-    core->bcch = qof_bcch_open(io, core->agreed.cut);
-    core->clocks = qof_clocks_new(io);
+    core->bcch = qof_bcch_open(io, &core->signer, core->agreed.cut);
+    core->clocks = qof_clocks_new(io, &core->signer);
     qof_vbc_client client = qof_clocks_client(core->clocks);
-    core->vbc = qof_vbc_open(io, &client);
+    core->vbc = qof_vbc_open(io, &core->signer, &client);
     qof_rounds_begin(core);
     while (!io->failed && qof_rounds_apply(core, APPLY_BUDGET))
         qof_arena_reset(&io->arena);
@@ -121,10 +126,12 @@ qof_core *qof_core_open(const qof_core_config *config, qof_time now, qof_error *
         return NULL;
     }
     qof_core *core = QOF_NEW(qof_core);
-    core->io = (qof_io){.committee = config->committee, .key = config->key, .me = me, .host = config->host};
+    core->io = (qof_io){.committee = config->committee, .me = me, .host = config->host};
     core->io.limits = fit_to_window(config->limits, config->committee->window);
     core->io.handle = handle;
     core->io.handler_context = core;
+    core->signer = (qof_signer){.committee = config->committee, .key = config->key};
+    core->has_leftovers = true; /* the last run may have ended in the middle of an erasure */
     core->waiting_since = QOF_NEVER;
     qof_io_init(&core->io, now);
     recover(core, config);
@@ -157,7 +164,7 @@ void qof_core_link(qof_core *core, qof_time now, unsigned member, bool up) {
     if (!up || core->io.failed || core->ended)
         return;
     qof_pool_on_link(&core->pool, member);
-    greet(core, member);
+    resend(core, member);
     qof_arena_reset(&core->io.arena);
 }
 
@@ -171,15 +178,17 @@ void qof_core_synced(qof_core *core, qof_time now) {
     qof_io_synced(&core->io);
 }
 
+/* A member knows that its own request was decided by the nonce. An older request of its, which a faulty
+ * leader could propose again, says nothing about what it has signed since. */
 static void rejoin(qof_core *core) {
     qof_io *io = &core->io;
     if (!qof_hash_equal(&core->agreed.nonces[io->me], &core->nonce)) {
         qof_clocks_ask_to_rejoin(core->clocks, &core->nonce);
     } else if (qof_vbc_rejoin(core->vbc)) {
-        io->rejoining = false;
+        core->signer.rejoining = false;
         qof_io_erase(io, QOF_TABLE_STATE, QOF_STATE_REJOIN, QOF_STATE_REJOIN + 1);
         QOF_EACH_MEMBER (peer, io->linked)
-            qof_vbc_greet(core->vbc, peer);
+            qof_vbc_resend(core->vbc, peer);
     }
 }
 
@@ -201,11 +210,11 @@ static qof_members over_quota(const qof_core *core) {
     return members;
 }
 
-/* Links report their losses, so this is a second line: a member whose work does not move repeats what it last
- * said, and asks the others to do the same. */
+/* Links report their losses, so this is only a fallback. A member whose work does not move sends again
+ * what it sent last, and asks the others to do the same. */
 static void watch_progress(qof_core *core) {
     qof_io *io = &core->io;
-    bool waiting = qof_pool_is_waiting(&core->pool) || io->rejoining ||
+    bool waiting = qof_pool_is_waiting(&core->pool) || core->signer.rejoining ||
                    qof_rounds_completed(core) < qof_vbc_height(core->vbc) || qof_vbc_behind(core->vbc);
     if (!waiting || core->waiting_since == QOF_NEVER || core->outputs_seen != core->pool.txs->outputs) {
         core->outputs_seen = core->pool.txs->outputs;
@@ -219,24 +228,27 @@ static void watch_progress(qof_core *core) {
     core->stuck_at = io->now;
     core->stuck_count = QOF_MIN(core->stuck_count + 1, MAX_STUCK_BACKOFF);
     QOF_EACH_MEMBER (peer, io->linked)
-        greet(core, peer);
+        resend(core, peer);
     Qof__Stuck stuck = QOF__STUCK__INIT;
     qof_io_send(io, qof_io_others(io), QOF_LANE_CONTROL, QOF_MESSAGE(STUCK, stuck, &stuck));
     qof_io_run_again(io);
 }
 
+/* The order lets one run carry an event as far as it can go. Proofs come before the rounds that need them,
+ * rounds before the signatures on the log, and the pool's batch before the echo that covers it. */
 static void run_parts(qof_core *core) {
     qof_io *io = &core->io;
     qof_bcch_deliver(core->bcch);
     if (qof_rounds_apply(core, APPLY_BUDGET))
         qof_io_run_again(io);
-    if (io->rejoining)
+    if (core->signer.rejoining)
         rejoin(core);
     qof_log_run(&core->log);
     qof_pool_run(&core->pool, core->bcch);
     qof_pool_fetch(&core->pool, qof_vbc_height(core->vbc) <= qof_rounds_completed(core) + 2);
 
-    qof_bcch_needs needs = {.cut = core->next_value.cut, .over_quota = over_quota(core)};
+    qof_bcch_needs needs = {
+        .cut = core->next_value.cut, .over_quota = over_quota(core), .suspects = qof_vbc_suspects(core->vbc)};
     qof_clocks_run(core->clocks, core->bcch, &needs);
     qof_bcch_run(core->bcch, &needs);
     uint64_t height = qof_vbc_height(core->vbc);
@@ -245,7 +257,7 @@ static void run_parts(qof_core *core) {
         qof_io_run_again(io);
 
     qof_checkpoints_run(&core->checkpoints, &core->log);
-    qof_checkpoint_fetch(core);
+    qof_catch_up_run(core);
     qof_prune(core);
     watch_progress(core);
 }

@@ -4,7 +4,8 @@
 /* The tables with a record for each transaction are erased in slices, so that no sync is long. */
 #define SLICE 4096
 
-/* The history before a mark may go once others can do without it, and the chain has committed it. */
+/* The history before a mark may go once a certified checkpoint lets the others do without it, the mark is
+ * durable so that this member can recover from it, and the chain has committed the log that far. */
 static bool may_prune_to(const qof_core *core, const qof_mark *mark) {
     return mark->checkpoint.height <= core->checkpoints.certified &&
            qof_io_is_durable(&core->io, mark->generation) && mark->position <= core->log.committed &&
@@ -32,7 +33,7 @@ static void prune_oldest(qof_core *core) {
     qof_vbc_prune(core->vbc, oldest->checkpoint.height);
     qof_io_erase(&core->io, QOF_TABLE_ROUNDS, 0, oldest->checkpoint.height + 1);
     qof_log_prune(&core->log, oldest->position);
-    core->checkpoints.has_leftovers = true;
+    core->has_leftovers = true;
 }
 
 static bool erase_slice(qof_io *io, qof_table table, uint64_t until) {
@@ -48,11 +49,12 @@ void qof_prune(qof_core *core) {
     while (checkpoints->marks.count > 1 && !core->io.failed &&
            may_prune_to(core, qof_checkpoints_at(checkpoints, 1)) && exceeds_retention(core))
         prune_oldest(core);
-    if (!checkpoints->has_leftovers || !qof_io_is_durable(&core->io, checkpoints->pruning))
+    /* Reads show only what is durable, so each slice waits for the one before it. */
+    if (!core->has_leftovers || !qof_io_is_durable(&core->io, core->pruning))
         return;
     const qof_mark *oldest = qof_checkpoints_at(checkpoints, 0);
-    checkpoints->has_leftovers = erase_slice(&core->io, QOF_TABLE_LOG, oldest->position);
-    checkpoints->has_leftovers |= erase_slice(&core->io, QOF_TABLE_TXS, oldest->first_tx);
-    if (checkpoints->has_leftovers)
-        checkpoints->pruning = qof_io_barrier(&core->io);
+    core->has_leftovers = erase_slice(&core->io, QOF_TABLE_LOG, oldest->position);
+    core->has_leftovers |= erase_slice(&core->io, QOF_TABLE_TXS, oldest->first_tx);
+    if (core->has_leftovers)
+        core->pruning = qof_io_barrier(&core->io);
 }

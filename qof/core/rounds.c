@@ -3,7 +3,8 @@
 
 #include "store.pb-c.h"
 
-/* Between two checkpoints lie at most W/2 outputs, and these. They bound recovery and the step of pruning. */
+/* Besides W/2 outputs, these bound what lies between two checkpoints, and so how long recovery and a step
+ * of pruning take. */
 #define MAX_INTERVAL_ROUNDS 8192
 #define MAX_INTERVAL_BYTES (256 * QOF_MIB)
 
@@ -33,6 +34,8 @@ static bool read_next_block(qof_core *core) {
         return false;
     if (bytes.len && !qof_value_read(&core->io, bytes, value))
         return qof_io_damaged(&core->io, "a decided value");
+    /* Clocks of another rejoin count may rest on proofs that are void, so such a value is applied as an
+     * empty one. */
     if (!bytes.len || value->rejoins != core->agreed.rejoins)
         *value = (qof_value){0};
     /* A leader may propose old clocks, so the cut is kept from falling here. */
@@ -49,6 +52,7 @@ static bool has_batches(const qof_core *core) {
     return true;
 }
 
+/* What a Round record notes about the entries of a cut, for `qofd trace`. */
 typedef struct reading {
     uint64_t entries;
     qof_deque skipped; /* of uint64_t */
@@ -61,7 +65,7 @@ static void set_bit(qof_buf *bits, uint64_t index) {
     bits->data[index / 8] |= (uint8_t)(1U << index % 8);
 }
 
-static void warm_entries(const qof_txs *txs, qof_bytes body, size_t from, size_t until) {
+static void prefetch_entries(const qof_txs *txs, qof_bytes body, size_t from, size_t until) {
     qof_hash ids[QOF_MAP_GROUP];
     for (size_t i = from; i < until; i++)
         ids[i - from] = qof_batch_entry(body, i).id;
@@ -74,7 +78,7 @@ static void list_batch(qof_core *core, unsigned member, qof_bytes body, reading 
     uint64_t seen = count ? qof_batch_outputs(body) : 0;
     for (size_t i = 0; i < count; i++, read->entries++) {
         if (i % QOF_MAP_GROUP == 0)
-            warm_entries(txs, body, i, QOF_MIN(i + QOF_MAP_GROUP, count));
+            prefetch_entries(txs, body, i, QOF_MIN(i + QOF_MAP_GROUP, count));
         qof_list_entry entry = qof_batch_entry(body, i);
         size_t vertices = txs->listed_count;
         if (qof_pool_list(&core->pool, member, seen, &entry) == QOF_LISTING_SKIPPED)
@@ -120,7 +124,8 @@ static void apply_cut(qof_core *core, reading *read) {
         qof_pool_relist(&core->pool, own_before, cut[core->io.me]);
 }
 
-/* Returns the members whose passes that has voided. */
+/* Only a request for a member's next incarnation counts, so a leader that proposes an old one again
+ * changes nothing. Returns the members whose passes the rejoin has voided. */
 static qof_members apply_rejoin(qof_core *core) {
     const qof_value *value = &core->next_value;
     qof_agreed *agreed = &core->agreed;
@@ -134,8 +139,9 @@ static qof_members apply_rejoin(qof_core *core) {
     return qof_pool_rejoin(&core->pool, value->member) ? qof_only(value->member) : 0;
 }
 
-/* Returns how many entries it read. */
+/* Applies the cut and then the rejoin, if the block has them. Returns how many entries it read. */
 static size_t order_round(qof_core *core) {
+    QOF_ASSERT(core->next_block.height == core->agreed.block.height + 1);
     reading read = {.skipped = QOF_DEQUE_OF(uint64_t)};
     bool moves = cut_moves(core);
     if (moves)
@@ -150,7 +156,7 @@ static size_t order_round(qof_core *core) {
     return read.entries;
 }
 
-/* The same on every member, since it looks at agreed state only. */
+/* It looks only at agreed state, so all members take their checkpoints at the same heights. */
 static bool checkpoint_is_due(const qof_core *core) {
     const qof_committee *committee = core->io.committee;
     const qof_interval *since = &core->interval;
@@ -165,11 +171,12 @@ static bool checkpoint_is_due(const qof_core *core) {
 }
 
 static void take_checkpoint(qof_core *core) {
+    QOF_ASSERT(core->round == QOF_ROUND_NONE && core->log.end.position == core->pool.txs->positions);
     qof_pool_expire(&core->pool);
     qof_pool_relist(&core->pool, 0, core->agreed.cut[core->io.me].sequence);
     qof_buf snapshot = {0};
     qof_snapshot_save(core, &snapshot);
-    qof_checkpoint_store(core, qof_buf_bytes(&snapshot), (qof_bytes){0});
+    qof_snapshot_store(core, qof_buf_bytes(&snapshot), (qof_bytes){0});
     qof_buf_free(&snapshot);
     start_interval(core);
 }

@@ -1,16 +1,15 @@
-/* The parts of a member, and the files that join them: core.c (events), rounds.c (applying decided cuts),
- * snapshot.c, checkpoint_store.c, checkpoint_fetch.c and prune.c. */
+/* The layers of a member, and the files that join them. Each calls only those before it: snapshot.c, rounds.c
+ * (applying decided blocks), catch_up.c, prune.c, status.c and core.c (events, and the order of a run). */
 #ifndef QOF_CORE_STATE_H
 #define QOF_CORE_STATE_H
 
 #include "qof/core/agreed/txs_snapshot.h"
-#include "qof/core/checkpoints.h"
+#include "qof/core/checkpoint/checkpoints.h"
 #include "qof/core/clocks/clocks.h"
 #include "qof/core/clocks/value.h"
-#include "qof/core/core.h"
 #include "qof/core/pool/pool.h"
 
-/* With the transactions and the log's end, all that the decided blocks determine. */
+/* Together with the transactions and the end of the log, this is all that the decided blocks determine. */
 typedef struct qof_agreed {
     qof_decision block; /* the last that was applied */
     uint64_t rejoins;
@@ -18,15 +17,19 @@ typedef struct qof_agreed {
     qof_hash nonces[QOF_MAX_MEMBERS]; /* of each member's last request to rejoin */
 } qof_agreed;
 
-/* How much has happened since the last checkpoint. */
+/* How much has happened since the last checkpoint. All members count alike, so they agree on when the next
+ * is due. */
 typedef struct qof_interval {
     uint64_t blocks, entries;
     uint64_t batches[QOF_MAX_MEMBERS];
     uint64_t outputs_before, bytes_before;
 } qof_interval;
 
+typedef struct qof_core qof_core;
+
 struct qof_core {
     qof_io io;
+    qof_signer signer;
     qof_bcch *bcch;
     qof_clocks *clocks;
     qof_vbc *vbc;
@@ -36,8 +39,8 @@ struct qof_core {
 
     qof_agreed agreed;
     qof_interval interval;
-    /* A round is decided, then ordered once its batches are here, and complete once its outputs are logged.
-     */
+    /* A round is decided, is ordered once its batches are here, and is complete once its outputs are
+     * logged. */
     enum {
         QOF_ROUND_NONE,
         QOF_ROUND_DECIDED,
@@ -49,39 +52,48 @@ struct qof_core {
 
     bool recovered, ended;
     qof_hash nonce; /* of this member's request, while it is rejoining */
-    qof_time waiting_since, stuck_at;
-    unsigned stuck_count;
-    uint64_t outputs_seen;
+
+    uint64_t pruning;   /* the generation of the last slice that was erased */
+    bool has_leftovers; /* pruned entries or transactions may still be on the disk */
+
+    qof_time waiting_since; /* since when work has waited with no output; QOF_NEVER if none waits */
+    uint64_t outputs_seen;  /* the count of outputs then */
+    qof_time stuck_at;      /* when the member last sent everything again for that reason */
+    unsigned stuck_count;   /* how often it has; each time doubles the wait */
 };
-
-/* rounds.c */
-
-/* Applies the decided blocks as far as their batches and transactions are here, or until `budget` entries
- * have been read. Returns whether it stopped for that reason. */
-bool qof_rounds_apply(qof_core *core, size_t budget);
-/* Starts from core->agreed, as after a checkpoint. */
-void qof_rounds_begin(qof_core *core);
-uint64_t qof_rounds_completed(const qof_core *core);
 
 /* snapshot.c */
 
+/* Appends the agreed state, between two rounds. All correct members get the same bytes at a height. */
 void qof_snapshot_save(const qof_core *core, qof_buf *out);
-/* Returns the transactions, or NULL if the snapshot is malformed. */
+/* Fills in `agreed` and `end`, and returns the transactions for the caller to own. NULL if the snapshot is
+ * malformed. */
 qof_txs *qof_snapshot_load(qof_io *io, const qof_map_key *key, qof_bytes snapshot, qof_agreed *agreed,
                            qof_log_end *end);
+/* Stores the snapshot of the present state as a checkpoint. `certificate` is that of a fetched one, else
+ * empty. */
+void qof_snapshot_store(qof_core *core, qof_bytes snapshot, qof_bytes certificate);
 
-/* checkpoint_store.c */
+/* rounds.c */
 
-/* Stores the present state under a checkpoint. `certificate` is that of a fetched one, else empty. */
-void qof_checkpoint_store(qof_core *core, qof_bytes snapshot, qof_bytes certificate);
+/* Starts from core->agreed, which a checkpoint has given. */
+void qof_rounds_begin(qof_core *core);
+/* Applies the decided blocks as far as their batches and transactions are here, or until `budget` entries
+ * have been read. Returns whether it stopped for that reason. */
+bool qof_rounds_apply(qof_core *core, size_t budget);
+/* The height of the last block whose outputs are all logged. */
+uint64_t qof_rounds_completed(const qof_core *core);
 
-/* checkpoint_fetch.c */
+/* catch_up.c */
 
-void qof_checkpoint_fetch(qof_core *core);
-void qof_checkpoint_on_chunk(qof_core *core, unsigned from, const Qof__SnapshotChunk *chunk);
+/* Downloads a checkpoint while the member is behind and can complete no round. */
+void qof_catch_up_run(qof_core *core);
+/* Handles an untrusted chunk, and jumps to the checkpoint if that was the last one. */
+void qof_catch_up_on_chunk(qof_core *core, unsigned from, const Qof__SnapshotChunk *chunk);
 
 /* prune.c */
 
+/* Erases the history beyond the retention that nobody needs any more. A large erasure takes several runs. */
 void qof_prune(qof_core *core);
 
 #endif

@@ -1,3 +1,5 @@
+/* What a member reports about itself and its peers. */
+#include "qof/core/core.h"
 #include "qof/core/state.h"
 
 static void member_status(const qof_core *core, unsigned member, qof_member_status *status) {
@@ -17,7 +19,7 @@ void qof_core_status(const qof_core *core, qof_status *status) {
     const qof_pool *pool = &core->pool;
     *status = (qof_status){
         .member = core->io.me,
-        .rejoining = core->io.rejoining,
+        .rejoining = core->signer.rejoining,
         .applied = qof_rounds_completed(core),
         .checkpoint = core->checkpoints.certified,
         .outputs = pool->txs->outputs,

@@ -1,7 +1,7 @@
 /* Whatever a correct member stores as proved must be so. A member stores each certificate that it relies on,
  * so this notices a forgery that it accepts, long before any harm would show. */
 #include "qof/core/bcch/state.h"
-#include "qof/core/checkpoints.h"
+#include "qof/core/checkpoint/checkpoints.h"
 #include "qof/core/clocks/value.h"
 #include "qof/core/vbc/state.h"
 #include "store.pb-c.h"

@@ -4,7 +4,7 @@
  *
  * A member that finds a flaw ignores the sender for a second, which is most of a run. So each adversary keeps
  * to one kind of certificate and one flaw. */
-#include "qof/core/checkpoints.h"
+#include "qof/core/checkpoint/checkpoints.h"
 #include "qof/core/vbc/state.h"
 #include "tests/sim/adversary.h"
 #include "tests/sim/checks.h"

@@ -3,10 +3,11 @@
 
 #include "qof/core/bcch/state.h"
 
-qof_bcch *qof_bcch_open(qof_io *io, const qof_channel_cut *cut) {
+qof_bcch *qof_bcch_open(qof_io *io, const qof_signer *signer, const qof_channel_cut *cut) {
     unsigned n = io->committee->n;
     qof_bcch *bcch = qof_alloc(1, sizeof *bcch + n * sizeof(qof_channel));
     bcch->io = io;
+    bcch->signer = signer;
     bcch->unechoed.channels = bcch->provable = qof_everyone(io->committee);
     qof_io_get_u64(io, QOF_TABLE_STATE, QOF_STATE_REJOINS, &bcch->rejoins);
     for (unsigned i = 0; i < n; i++) {
@@ -59,7 +60,7 @@ void qof_bcch_run(qof_bcch *bcch, const qof_bcch_needs *needs) {
             qof_io_run_again(bcch->io);
         qof_bcch_fetch(bcch, i, needs->ahead[i]);
     }
-    if (!bcch->io->rejoining && qof_debounce_due(&bcch->unechoed, bcch->io))
+    if (!bcch->signer->rejoining && qof_debounce_due(&bcch->unechoed, bcch->io, needs->suspects))
         qof_bcch_send_echo(bcch);
 }
 
@@ -72,9 +73,9 @@ static void send_newest_batch(qof_bcch *bcch, qof_members to) {
     qof_io_send_durable(bcch->io, to, QOF_LANE_CONTROL, QOF_MESSAGE(BATCH, batch, &batch));
 }
 
-void qof_bcch_greet(qof_bcch *bcch, unsigned peer) {
+void qof_bcch_resend(qof_bcch *bcch, unsigned peer) {
     const qof_channel *own = &bcch->channels[bcch->io->me];
-    if (bcch->io->rejoining)
+    if (bcch->signer->rejoining)
         return;
     if (own->held > own->cut.sequence)
         send_newest_batch(bcch, qof_only(peer));
@@ -85,7 +86,7 @@ void qof_bcch_greet(qof_bcch *bcch, unsigned peer) {
  * still hold its batches. */
 bool qof_bcch_may_broadcast(const qof_bcch *bcch) {
     const qof_channel *own = &bcch->channels[bcch->io->me];
-    return !bcch->io->rejoining && own->held - own->cut.sequence < QOF_MAX_HELD_BATCHES / 2 &&
+    return !bcch->signer->rejoining && own->held - own->cut.sequence < QOF_MAX_HELD_BATCHES / 2 &&
            own->entries < qof_bcch_max_held_entries(bcch) / 2;
 }
 
@@ -101,7 +102,7 @@ void qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body) {
     send_newest_batch(bcch, qof_io_others(bcch->io));
 }
 
-qof_members qof_bcch_news(const qof_bcch *bcch) {
+qof_members qof_bcch_unechoed(const qof_bcch *bcch) {
     return bcch->unechoed.channels & qof_io_others(bcch->io);
 }
 
@@ -118,7 +119,7 @@ static void jump(qof_bcch *bcch, unsigned member, const qof_channel_cut *cut) {
     if (matches) {
         qof_bcch_apply(bcch, member, cut->sequence);
     } else {
-        if (member == bcch->io->me && !bcch->io->rejoining)
+        if (member == bcch->io->me && !bcch->signer->rejoining)
             qof_bcch_fail_stale_store(bcch);
         qof_channel_truncate(bcch, member, channel->cut.sequence);
         channel->cut.sequence = cut->sequence;

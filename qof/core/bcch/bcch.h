@@ -11,17 +11,19 @@
 
 #include "qof/core/bcch/types.h"
 #include "qof/core/io/io.h"
+#include "qof/core/io/signer.h"
 
 /* What the rest of the core knows about the channels, at each run. */
 typedef struct qof_bcch_needs {
     const uint64_t *cut;                /* the next one to apply */
     qof_members ahead[QOF_MAX_MEMBERS]; /* for each channel, the members whose clocks are beyond ours */
     qof_members over_quota;             /* channels that get no further echo */
+    qof_members suspects;               /* an echo or a clock does not wait for their channels */
 } qof_bcch_needs;
 
 /* Recovers from the disk what lies beyond `cut`, which has an item for each member. If the store is
- * damaged it sets io->failed, and the result must still be closed. Borrows `io`. */
-qof_bcch *qof_bcch_open(qof_io *io, const qof_channel_cut *cut);
+ * damaged it sets io->failed, and the result must still be closed. Borrows `io` and `signer`. */
+qof_bcch *qof_bcch_open(qof_io *io, const qof_signer *signer, const qof_channel_cut *cut);
 /* NULL is allowed. */
 void qof_bcch_close(qof_bcch *bcch);
 
@@ -32,7 +34,7 @@ void qof_bcch_deliver(qof_bcch *bcch);
 /* Echoes what is new, and fetches what is missing, when either is due. */
 void qof_bcch_run(qof_bcch *bcch, const qof_bcch_needs *needs);
 /* Sends the peer this member's newest batch and echo again. From those it can tell what else to fetch. */
-void qof_bcch_greet(qof_bcch *bcch, unsigned peer);
+void qof_bcch_resend(qof_bcch *bcch, unsigned peer);
 
 /* Whether this member may add a batch to its channel now. */
 bool qof_bcch_may_broadcast(const qof_bcch *bcch);
@@ -41,7 +43,7 @@ uint64_t qof_bcch_next_sequence(const qof_bcch *bcch);
 /* Stores a copy of a well-formed body as the next batch, and sends it once it is durable. */
 void qof_bcch_broadcast(qof_bcch *bcch, qof_bytes body);
 /* The other members whose channels have grown since this member's last echo. */
-qof_members qof_bcch_news(const qof_bcch *bcch);
+qof_members qof_bcch_unechoed(const qof_bcch *bcch);
 
 /* How many batches of a channel are held and proved. Only a rejoin can make it fall, and never below the
  * cut. */

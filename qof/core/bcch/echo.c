@@ -89,7 +89,7 @@ void qof_bcch_send_echo(qof_bcch *bcch) {
         qof_buf_put(&tips, QOF_BYTES_OF(*qof_channel_digest_at(channel, channel->held)));
     }
     qof_hash subject = qof_echo_subject(bcch->rejoins, qof_buf_bytes(&tips));
-    qof_signature signature = qof_io_sign(io, QOF_TAG_ECHO, &subject);
+    qof_signature signature = qof_signer_sign(bcch->signer, QOF_TAG_ECHO, &subject);
     Qof__Echo echo = QOF__ECHO__INIT;
     echo.signer = io->me;
     echo.rejoins = bcch->rejoins;
@@ -280,7 +280,7 @@ void qof_bcch_load_proofs(qof_bcch *bcch) {
             qof_io_get_message(bcch->io, QOF_TABLE_PROOFS, i, &qof__stored_proof__descriptor);
         if ((stored && !load_proof(bcch, i, stored)) ||
             qof_channel_top(channel) != QOF_MAX(channel->held, channel->proven) ||
-            (i == bcch->io->me && channel->proven > channel->held && !bcch->io->rejoining))
+            (i == bcch->io->me && channel->proven > channel->held && !bcch->signer->rejoining))
             qof_io_damaged(bcch->io, "a channel's proof");
     }
 }

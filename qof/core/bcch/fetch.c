@@ -37,7 +37,7 @@ void qof_bcch_fetch(qof_bcch *bcch, unsigned member, qof_members ahead) {
     qof_members candidates = sources(bcch, member, ahead, &patience);
     uint64_t mark = channel->held + channel->proven;
     if (!candidates || mark != channel->fetch_mark)
-        qof_fetch_rest(&channel->fetch);
+        qof_fetch_reset(&channel->fetch);
     channel->fetch_mark = mark;
     if (!candidates || !qof_fetch_due(&channel->fetch, bcch->io, candidates, patience))
         return;
@@ -119,7 +119,7 @@ void qof_bcch_on_fetch(qof_bcch *bcch, unsigned from, const Qof__FetchBatches *r
         return;
     }
     /* Until a truncation is durable, the disk still shows the batches that it removed. */
-    if (io->rejoining || !qof_io_is_durable(io, bcch->rewritten) || !qof_io_may_answer(io, from))
+    if (bcch->signer->rejoining || !qof_io_is_durable(io, bcch->rewritten) || !qof_io_may_answer(io, from))
         return;
     qof_buf hashes = {0};
     Qof__Batch *batches[MAX_ANSWER_BATCHES];
@@ -206,7 +206,7 @@ static void follow_offer(qof_bcch *bcch, unsigned member, offer *read) {
     while (agreed < QOF_MIN(read->lowest, qof_channel_top(channel)) &&
            qof_hash_equal(&read->hashes[agreed - base], &qof_channel_slot(channel, agreed + 1)->hash))
         agreed++;
-    if (member == bcch->io->me && !bcch->io->rejoining && agreed < read->lowest) {
+    if (member == bcch->io->me && !bcch->signer->rejoining && agreed < read->lowest) {
         qof_bcch_fail_stale_store(bcch);
         return;
     }

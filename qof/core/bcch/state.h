@@ -5,6 +5,7 @@
 
 #include "qof/core/bcch/types.h"
 #include "qof/core/io/pace.h"
+#include "qof/core/io/signer.h"
 
 /* How many batches a member holds of one channel beyond the cut, unless they are proven. */
 #define QOF_MAX_HELD_BATCHES 256
@@ -70,6 +71,7 @@ typedef struct qof_channel {
 
 struct qof_bcch {
     qof_io *io;
+    const qof_signer *signer;
     uint64_t rejoins;
     qof_members over_quota;
     qof_members provable;                               /* channels that the echoes may prove further */

@@ -19,6 +19,7 @@ typedef struct request {
 
 struct qof_clocks {
     qof_io *io;
+    const qof_signer *signer;
     uint64_t rejoins;
     uint32_t incarnations[QOF_MAX_MEMBERS];
     uint64_t decided[QOF_MAX_MEMBERS]; /* the highest cut decided under this rejoin count, applied or not */
@@ -26,6 +27,7 @@ struct qof_clocks {
     bool has_announced;       /* under this rejoin count */
     qof_buf last_sent;        /* this member's latest clock or request, as a message */
     uint32_t asked_for;       /* the incarnation in that request */
+    qof_members suspects;     /* as of the last run */
     qof_debounce unannounced; /* channels delivered beyond this member's clock */
     qof_debounce unproposed;  /* channels on which a proposal would advance the cut */
     request requests[QOF_MAX_MEMBERS];
@@ -33,9 +35,10 @@ struct qof_clocks {
     known_clock known[];
 };
 
-qof_clocks *qof_clocks_new(qof_io *io) {
+qof_clocks *qof_clocks_new(qof_io *io, const qof_signer *signer) {
     qof_clocks *clocks = qof_alloc(1, sizeof *clocks + io->committee->n * sizeof(known_clock));
     clocks->io = io;
+    clocks->signer = signer;
     for (unsigned i = 0; i < io->committee->n; i++) {
         known_clock *clock = &clocks->known[i];
         qof__clock__init(&clock->message);
@@ -158,7 +161,7 @@ static void announce(qof_clocks *clocks, const uint64_t *delivered) {
     clocks->has_announced = true;
     clocks->unannounced = (qof_debounce){0};
     qof_hash subject = qof_clock_subject(clocks->rejoins, delivered, io->committee->n);
-    qof_signature signature = qof_io_sign(io, QOF_TAG_CLOCK, &subject);
+    qof_signature signature = qof_signer_sign(clocks->signer, QOF_TAG_CLOCK, &subject);
     Qof__Clock clock = QOF__CLOCK__INIT;
     clock.signer = io->me;
     clock.rejoins = clocks->rejoins;
@@ -169,6 +172,7 @@ static void announce(qof_clocks *clocks, const uint64_t *delivered) {
 }
 
 void qof_clocks_run(qof_clocks *clocks, const qof_bcch *bcch, qof_bcch_needs *needs) {
+    clocks->suspects = needs->suspects;
     unsigned n = clocks->io->committee->n;
     uint64_t delivered[QOF_MAX_MEMBERS];
     for (unsigned i = 0; i < n; i++) {
@@ -185,8 +189,8 @@ void qof_clocks_run(qof_clocks *clocks, const qof_bcch *bcch, qof_bcch_needs *ne
     clocks->unannounced.channels = beyond(clocks, delivered, clocks->announced);
     if (!beyond(clocks, delivered, clocks->decided))
         clocks->unannounced.channels = 0;
-    if (!clocks->io->rejoining &&
-        (qof_debounce_due(&clocks->unannounced, clocks->io) || !clocks->has_announced))
+    if (!clocks->signer->rejoining &&
+        (qof_debounce_due(&clocks->unannounced, clocks->io, clocks->suspects) || !clocks->has_announced))
         announce(clocks, delivered);
 }
 
@@ -206,12 +210,12 @@ void qof_clocks_ask_to_rejoin(qof_clocks *clocks, const qof_hash *nonce) {
         return;
     clocks->asked_for = asked.incarnation;
     qof_hash subject = qof_subject(asked.incarnation, nonce);
-    asked.signature = qof_io_sign(io, QOF_TAG_REJOIN, &subject);
+    asked.signature = qof_signer_sign(clocks->signer, QOF_TAG_REJOIN, &subject);
     Qof__Rejoin rejoin = request_message(io->me, &asked);
     send_and_keep(clocks, qof_io_others(io), QOF_MESSAGE(REJOIN, rejoin, &rejoin));
 }
 
-void qof_clocks_greet(qof_clocks *clocks, unsigned peer) {
+void qof_clocks_resend(qof_clocks *clocks, unsigned peer) {
     qof_io_send_durable_bytes(clocks->io, qof_only(peer), QOF_LANE_CONTROL,
                               qof_buf_bytes(&clocks->last_sent));
 }
@@ -333,7 +337,8 @@ static void propose(void *context, const qof_bytes *undecided, size_t count, qof
     qof_cut_of(clocks->io->committee, chosen, cut);
     clocks->unproposed.channels = beyond(clocks, cut, base);
     unsigned asking = choose_request(clocks);
-    bool due = qof_debounce_due(&clocks->unproposed, clocks->io) || asking < QOF_MAX_MEMBERS;
+    bool due =
+        qof_debounce_due(&clocks->unproposed, clocks->io, clocks->suspects) || asking < QOF_MAX_MEMBERS;
     if (due && chosen_clocks_hold(clocks, chosen)) {
         Qof__Rejoin rejoin;
         Qof__Value value = QOF__VALUE__INIT;

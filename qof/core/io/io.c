@@ -230,11 +230,6 @@ void *qof_io_get_message(qof_io *io, qof_table table, uint64_t key, const Protob
     return message;
 }
 
-qof_signature qof_io_sign(const qof_io *io, qof_tag tag, const qof_hash *subject) {
-    QOF_ASSERT(io->rejoining == (tag == QOF_TAG_REJOIN));
-    return qof_sign(io->committee, io->key, tag, subject);
-}
-
 void qof_io_report(const qof_io *io, const qof_event *event) {
     if (io->host.observer.report)
         io->host.observer.report(io->host.observer.context, event);

@@ -26,7 +26,6 @@ typedef void qof_io_handler(void *context, unsigned from, Qof__Message *message)
 
 typedef struct qof_io {
     const qof_committee *committee;
-    const qof_key *key;
     unsigned me;
     qof_limits limits;
     qof_host host;
@@ -36,9 +35,7 @@ typedef struct qof_io {
     qof_time now;
     qof_time wake; /* the earliest time asked for since qof_io_begin */
     qof_members linked;
-    qof_members suspects; /* taken for dead, whether linked or not; see qof_vbc_suspect */
-    bool rejoining;       /* sign nothing but the request to rejoin */
-    bool failed;          /* nothing more is sent or handled, and `failure` says why */
+    bool failed; /* nothing more is sent or handled, and `failure` says why */
     qof_error failure;
 
     uint64_t generation; /* of the writes being gathered */
@@ -127,9 +124,6 @@ bool qof_io_get_u64(qof_io *io, qof_table table, uint64_t key, uint64_t *value);
 void *qof_io_get_message(qof_io *io, qof_table table, uint64_t key, const ProtobufCMessageDescriptor *type);
 /* Parses into the arena, in memory that is bounded by the input's length. NULL if the bytes are malformed. */
 void *qof_io_unpack(qof_io *io, const ProtobufCMessageDescriptor *type, qof_bytes bytes);
-
-/* Signs as this member. One that is rejoining may sign nothing but its request. */
-qof_signature qof_io_sign(const qof_io *io, qof_tag tag, const qof_hash *subject);
 
 /* Tells the host's observer, if there is one. */
 void qof_io_report(const qof_io *io, const qof_event *event);

@@ -2,13 +2,13 @@
 
 #define MAX_FETCH_BACKOFF 16
 
-bool qof_debounce_due(qof_debounce *debounce, qof_io *io) {
+bool qof_debounce_due(qof_debounce *debounce, qof_io *io, qof_members suspects) {
     if (!debounce->channels) {
         debounce->due = 0;
         return false;
     }
     qof_time wait = io->limits.round_interval;
-    qof_members present = (io->linked & ~io->suspects) | qof_only(io->me);
+    qof_members present = (io->linked & ~suspects) | qof_only(io->me);
     if (!(present & ~debounce->channels))
         wait = 0;
     else if (qof_members_count(debounce->channels) >= qof_quorum(io->committee))
@@ -54,12 +54,12 @@ bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_tim
     return true;
 }
 
-void qof_fetch_rest(qof_fetch *fetch) {
+void qof_fetch_reset(qof_fetch *fetch) {
     *fetch = (qof_fetch){.peer = fetch->peer, .silent = fetch->silent};
 }
 
 void qof_fetch_helped(qof_fetch *fetch, unsigned peer) {
-    qof_fetch_rest(fetch);
+    qof_fetch_reset(fetch);
     fetch->silent &= ~qof_only(peer);
     fetch->eager = true;
 }

@@ -17,7 +17,7 @@ typedef struct qof_debounce {
  * nothing. It is time when the channel of every linked and unsuspected member has advanced, soon after a
  * quorum's have, and else after a round interval. That also bounds the signatures that a flooding member
  * can cause. */
-bool qof_debounce_due(qof_debounce *debounce, qof_io *io);
+bool qof_debounce_due(qof_debounce *debounce, qof_io *io, qof_members suspects);
 
 /* Asks one peer after another for something that is missing. All zeros means that nothing is. */
 typedef struct qof_fetch {
@@ -38,7 +38,7 @@ static inline qof_time qof_short_patience(const qof_io *io) {
  * a linked one of `candidates`. The first request waits for `patience`. */
 bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_time patience);
 /* Call when it is no longer missing, or is arriving by itself. Which peers were silent is remembered. */
-void qof_fetch_rest(qof_fetch *fetch);
+void qof_fetch_reset(qof_fetch *fetch);
 /* A peer's answer helped. If more is missing, the next request goes at once. */
 void qof_fetch_helped(qof_fetch *fetch, unsigned peer);
 

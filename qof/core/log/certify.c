@@ -68,7 +68,7 @@ void qof_log_close_certificates(qof_certified_log *log) {
         qof_deque_free(&log->early[i]);
 }
 
-bool qof_log_has_room(const qof_certified_log *log) {
+bool qof_log_may_append(const qof_certified_log *log) {
     return log->points.count < MAX_POINTS;
 }
 
@@ -91,14 +91,14 @@ static void publish(qof_certified_log *log, uint64_t position) {
 }
 
 void qof_log_skip_certificates(qof_certified_log *log) {
-    qof_fetch_rest(&log->fetch);
+    qof_fetch_reset(&log->fetch);
     publish(log, log->end.position);
 }
 
 /* Of f + 1 signers one is correct, and correct members have the same log. This member's own signature is
  * counted before it is made, since qof_log_run signs before it stores any certificate. */
 static bool is_complete(const qof_certified_log *log, const point *at) {
-    qof_members own = log->io->rejoining ? 0 : qof_only(log->io->me);
+    qof_members own = log->signer->rejoining ? 0 : qof_only(log->io->me);
     return qof_members_count(at->signers | own) > log->io->committee->f;
 }
 
@@ -106,7 +106,7 @@ static bool is_complete(const qof_certified_log *log, const point *at) {
 static bool add_signature(qof_certified_log *log, point *at, unsigned from, unsigned signer,
                           const qof_signature *signature) {
     if (is_complete(log, at) || at->signers & qof_only(signer) ||
-        (signer == log->io->me && !log->io->rejoining))
+        (signer == log->io->me && !log->signer->rejoining))
         return true;
     if (!qof_signed_by(log->io->committee, signer, QOF_TAG_LOG, &at->subject, signature)) {
         qof_io_blame(log->io, from, QOF_FAULT_BAD_SIGNATURE, "a signature on another log than ours");
@@ -223,7 +223,7 @@ static size_t send_after(qof_certified_log *log, unsigned peer, uint64_t after) 
     return size;
 }
 
-void qof_log_greet(qof_certified_log *log, unsigned peer) {
+void qof_log_resend(qof_certified_log *log, unsigned peer) {
     send_after(log, peer, log->readable - (log->readable > 0));
 }
 
@@ -239,7 +239,7 @@ bool qof_log_receive(qof_certified_log *log, unsigned from, const Qof__Message *
 
 static void sign_new_points(qof_certified_log *log) {
     qof_io *io = log->io;
-    if (io->rejoining || log->signed_points == log->points.count)
+    if (log->signer->rejoining || log->signed_points == log->points.count)
         return;
     Qof__LogSignatures message = new_message(io, MAX_POINTS);
     for (; log->signed_points < log->points.count; log->signed_points++) {
@@ -248,7 +248,7 @@ static void sign_new_points(qof_certified_log *log) {
             message.n_points = 0;
         }
         point *at = point_at(log, log->signed_points);
-        at->signatures[io->me] = qof_io_sign(io, QOF_TAG_LOG, &at->subject);
+        at->signatures[io->me] = qof_signer_sign(log->signer, QOF_TAG_LOG, &at->subject);
         at->signers |= qof_only(io->me);
         add_own_signature(io, &message, at);
     }
@@ -306,14 +306,14 @@ void qof_log_run(qof_certified_log *log) {
     QOF_EACH_MEMBER (peer, qof_io_others(io))
         take_early(log, peer);
     uint64_t before = log->certified;
-    bool was_full = !qof_log_has_room(log);
+    bool was_full = !qof_log_may_append(log);
     for (const point *at = next_certificate(log); at; at = next_certificate(log))
         store_certificate(log, at);
     announce_durable(log);
-    if (was_full && qof_log_has_room(log))
+    if (was_full && qof_log_may_append(log))
         qof_io_run_again(io);
     if (!log->points.count || (log->certified > before && !log->fetch.eager))
-        qof_fetch_rest(&log->fetch);
+        qof_fetch_reset(&log->fetch);
     if (!log->points.count || !qof_fetch_due(&log->fetch, io, qof_io_others(io), 2 * qof_short_patience(io)))
         return;
     if (!log->stuck_since && log->fetch.failures)

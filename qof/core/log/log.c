@@ -20,9 +20,10 @@ static void restore_points(qof_certified_log *log) {
     qof_log_mark_point(log);
 }
 
-void qof_log_open(qof_certified_log *log, qof_io *io, bool has_chain, const qof_log_end *end, uint64_t first,
-                  uint64_t whole) {
-    *log = (qof_certified_log){.io = io, .has_chain = has_chain, .end = *end, .first = first};
+void qof_log_open(qof_certified_log *log, qof_io *io, const qof_signer *signer, bool has_chain,
+                  const qof_log_end *end, uint64_t first, uint64_t whole) {
+    *log =
+        (qof_certified_log){.io = io, .signer = signer, .has_chain = has_chain, .end = *end, .first = first};
     qof_record last;
     log->stored =
         qof_io_last(io, QOF_TABLE_LOG, &last) ? QOF_MAX(last.key + 1, end->position) : end->position;

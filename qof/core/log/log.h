@@ -5,6 +5,7 @@
 #define QOF_CORE_LOG_LOG_H
 
 #include "qof/core/io/pace.h"
+#include "qof/core/io/signer.h"
 
 /* The log at some position. All members agree on it. */
 typedef struct qof_log_end {
@@ -15,6 +16,7 @@ typedef struct qof_log_end {
 
 typedef struct qof_certified_log {
     qof_io *io;
+    const qof_signer *signer;
     bool has_chain;
     qof_log_end end;
     uint64_t stored; /* entries before this are written; beyond `end` only while rounds are replayed */
@@ -41,9 +43,9 @@ typedef struct qof_certified_log {
 
 /* Recovers at the newest checkpoint's `end`. `first` is the oldest checkpoint's position, and `whole` the
  * position from which there is no gap. If the store is damaged it sets io->failed, and the log must still
- * be closed. Borrows `io`. */
-void qof_log_open(qof_certified_log *log, qof_io *io, bool has_chain, const qof_log_end *end, uint64_t first,
-                  uint64_t whole);
+ * be closed. Borrows `io` and `signer`. */
+void qof_log_open(qof_certified_log *log, qof_io *io, const qof_signer *signer, bool has_chain,
+                  const qof_log_end *end, uint64_t first, uint64_t whole);
 /* Frees what it holds. A log of all zeros is allowed. */
 void qof_log_close(qof_certified_log *log);
 
@@ -53,7 +55,7 @@ bool qof_log_replay(qof_certified_log *log, const qof_hash *id);
 /* Adds an entry once nothing is left to replay. `tx_key` is where the table of transactions has its bytes. */
 void qof_log_append(qof_certified_log *log, const qof_entry *entry, uint64_t tx_key);
 /* False while too many points wait for signatures. The caller then appends nothing, which bounds memory. */
-bool qof_log_has_room(const qof_certified_log *log);
+bool qof_log_may_append(const qof_certified_log *log);
 /* Makes the end a point, so that it gets a certificate. */
 void qof_log_mark_point(qof_certified_log *log);
 /* Continues from a certified checkpoint that is not before the end. Older entries stay until they are
@@ -86,7 +88,7 @@ bool qof_log_receive(qof_certified_log *log, unsigned from, const Qof__Message *
  * fetches missing signatures. */
 void qof_log_run(qof_certified_log *log);
 /* Sends the peer the newest certificate, and this member's signatures after it. */
-void qof_log_greet(qof_certified_log *log, unsigned peer);
+void qof_log_resend(qof_certified_log *log, unsigned peer);
 
 /* chain.c */
 

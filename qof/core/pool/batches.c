@@ -17,7 +17,7 @@ static qof_time batch_interval(const qof_pool *pool) {
  */
 static bool batch_is_due(qof_pool *pool, const qof_bcch *bcch) {
     qof_time interval = batch_interval(pool);
-    bool others_went = qof_members_count(qof_bcch_news(bcch)) > pool->io->committee->f;
+    bool others_went = qof_members_count(qof_bcch_unechoed(bcch)) > pool->io->committee->f;
     return qof_io_reached(pool->io, pool->batched_at + (others_went ? interval / 2 : interval));
 }
 

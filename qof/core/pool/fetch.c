@@ -58,7 +58,7 @@ static void fetch_awaited(qof_pool *pool) {
     const qof_deque *awaited = &pool->txs->awaited;
     bool stuck = awaited->count && !((qof_awaited *)qof_deque_at(awaited, 0))->tx->held;
     if (!stuck || (pool->fetch_mark != pool->log->end.position && !pool->fetch.eager))
-        qof_fetch_rest(&pool->fetch);
+        qof_fetch_reset(&pool->fetch);
     pool->fetch_mark = pool->log->end.position;
     if (!stuck ||
         !qof_fetch_due(&pool->fetch, pool->io, qof_io_others(pool->io), qof_short_patience(pool->io)))

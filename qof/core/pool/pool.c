@@ -10,9 +10,15 @@
 #include "qof/core/pool/relay_out.h"
 #include "qof/core/pool/retry.h"
 
-void qof_pool_init(qof_pool *pool, qof_io *io, qof_txs *txs, qof_certified_log *log, const qof_judge *judge) {
-    *pool =
-        (qof_pool){.io = io, .txs = txs, .log = log, .judge = *judge, .next_key = 1, .next_retry = QOF_NEVER};
+void qof_pool_init(qof_pool *pool, qof_io *io, const qof_signer *signer, qof_txs *txs, qof_certified_log *log,
+                   const qof_judge *judge) {
+    *pool = (qof_pool){.io = io,
+                       .signer = signer,
+                       .txs = txs,
+                       .log = log,
+                       .judge = *judge,
+                       .next_key = 1,
+                       .next_retry = QOF_NEVER};
     for (size_t i = 0; i < QOF_HELD_STATES; i++)
         TAILQ_INIT(&pool->held[i]);
     for (unsigned member = 0; member < QOF_MAX_MEMBERS; member++)
@@ -67,7 +73,7 @@ qof_admission qof_pool_screen(const qof_pool *pool, const qof_hash *id, size_t s
     const qof_tx *tx = state == QOF_TX_UNKNOWN ? NULL : qof_txs_find(pool->txs, id);
     if ((tx && tx->held) || !qof_pool_may_list(pool, tx))
         return QOF_REPEAT_PENDING;
-    if (pool->io->rejoining || qof_relay_is_far_behind(pool))
+    if (pool->signer->rejoining || qof_relay_is_far_behind(pool))
         return QOF_REFUSED_NOT_READY;
     if (qof_log_is_backlogged(pool->log, 1))
         return QOF_REFUSED_BACKLOG;
@@ -267,7 +273,7 @@ static bool append(qof_pool *pool, const qof_awaited *next) {
     if (qof_log_replay(pool->log, &tx->id))
         return true;
     qof_held *held = tx->held ? tx->held : qof_pool_take_fetched(pool, tx);
-    if (!held || !qof_log_has_room(pool->log) || pool->io->failed)
+    if (!held || !qof_log_may_append(pool->log) || pool->io->failed)
         return false;
     QOF_ASSERT(tx->position == pool->log->end.position);
     if (!held->key)

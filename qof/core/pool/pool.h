@@ -7,9 +7,11 @@
 #include "qof/core/pool/fetch.h"
 #include "qof/core/pool/recover.h"
 
-/* Makes an empty pool, which must not be moved. It owns `txs`, borrows `io` and `log`, and copies the judge.
+/* Makes an empty pool, which must not be moved. It owns `txs`, borrows `io`, `signer` and `log`, and copies
+ * the judge.
  */
-void qof_pool_init(qof_pool *pool, qof_io *io, qof_txs *txs, qof_certified_log *log, const qof_judge *judge);
+void qof_pool_init(qof_pool *pool, qof_io *io, const qof_signer *signer, qof_txs *txs, qof_certified_log *log,
+                   const qof_judge *judge);
 /* Frees all that it holds. Takes one that is all zeros too. */
 void qof_pool_free(qof_pool *pool);
 

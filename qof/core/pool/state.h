@@ -112,6 +112,7 @@ typedef struct qof_pool_peer {
 
 typedef struct qof_pool {
     qof_io *io;
+    const qof_signer *signer;
     qof_txs *txs; /* owned */
     qof_certified_log *log;
     qof_judge judge;

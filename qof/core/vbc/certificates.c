@@ -263,7 +263,7 @@ void qof_vbc_tally(qof_vbc *vbc, qof_tag tag, unsigned newest) {
         certify_timeouts(vbc, like.view, signers);
     /* A faulty member may have sent its ballot to us alone, so the next leader may lack the certificate. */
     unsigned leader = qof_vbc_leader(vbc, vbc->view);
-    if (leader != vbc->io->me && !vbc->io->rejoining)
+    if (leader != vbc->io->me && !vbc->signer->rejoining)
         qof_vbc_send_progress(vbc, qof_only(leader));
 }
 

@@ -12,7 +12,7 @@ bool qof_vbc_behind(const qof_vbc *vbc) {
 void qof_vbc_fetch(qof_vbc *vbc) {
     qof_io *io = vbc->io;
     if (!qof_vbc_behind(vbc) && !vbc->orphan.len) {
-        qof_fetch_rest(&vbc->fetch);
+        qof_fetch_reset(&vbc->fetch);
         return;
     }
     if (!qof_fetch_due(&vbc->fetch, io, qof_io_others(io), qof_short_patience(io)))

@@ -9,14 +9,18 @@
  * a wrong suspicion costs a vote and an early echo or clock, and ends with the suspect's next message. */
 void qof_vbc_suspect(qof_vbc *vbc, unsigned peer) {
     QOF_ASSERT(peer != vbc->io->me);
-    vbc->io->suspects |= qof_only(peer);
+    vbc->suspects |= qof_only(peer);
     vbc->suspected_in[peer] = vbc->view;
+}
+
+qof_members qof_vbc_suspects(const qof_vbc *vbc) {
+    return vbc->suspects;
 }
 
 /* A member that keeps up may be one view behind, since its last vote is for the view before. */
 void qof_vbc_heard(qof_vbc *vbc, unsigned peer, uint64_t view) {
     if (view >= vbc->suspected_in[peer] || view + 1 == vbc->suspected_in[peer])
-        vbc->io->suspects &= ~qof_only(peer);
+        vbc->suspects &= ~qof_only(peer);
 }
 
 void qof_vbc_on_progress(qof_vbc *vbc, unsigned from, Qof__Progress *progress) {
@@ -39,7 +43,7 @@ void qof_vbc_on_timeout(qof_vbc *vbc, unsigned from, Qof__Timeout *timeout) {
     qof_vbc_heard(vbc, from, ballot.view);
     /* A member that is still timing out an earlier view lacks the certificate that ended it. */
     if (ballot.view < vbc->view) {
-        if (from != vbc->io->me && !vbc->io->rejoining && qof_io_may_answer(vbc->io, from))
+        if (from != vbc->io->me && !vbc->signer->rejoining && qof_io_may_answer(vbc->io, from))
             qof_vbc_send_progress(vbc, qof_only(from));
     } else if (ballot.view > vbc->timeouts[from].view) {
         vbc->timeouts[from] = ballot;
@@ -56,7 +60,7 @@ static void time_out(qof_vbc *vbc) {
         vbc->closed_view = QOF_MAX(vbc->closed_view, vbc->view);
         qof_vbc_save_safety(vbc);
         qof_hash subject = qof_timeout_subject(vbc->view, vbc->high.view);
-        qof_signature signature = qof_io_sign(vbc->io, QOF_TAG_TIMEOUT, &subject);
+        qof_signature signature = qof_signer_sign(vbc->signer, QOF_TAG_TIMEOUT, &subject);
         qof_progress progress;
         Qof__Timeout timeout = QOF__TIMEOUT__INIT;
         timeout.view = vbc->view;
@@ -76,8 +80,7 @@ static bool has_proposal(const qof_vbc *vbc) {
 
 /* Whether to time out without waiting for the timer. */
 static bool view_is_lost(qof_vbc *vbc, bool waiting) {
-    bool leader_is_suspected =
-        vbc->io->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !has_proposal(vbc);
+    bool leader_is_suspected = vbc->suspects & qof_only(qof_vbc_leader(vbc, vbc->view)) && !has_proposal(vbc);
     /* Of f + 1 members that timed out, one is correct and will not vote, so a quorum may never form. */
     return (waiting && leader_is_suspected) ||
            qof_vbc_agreeing(vbc, QOF_TAG_TIMEOUT, &(qof_ballot){.view = vbc->view},

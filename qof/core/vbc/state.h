@@ -4,6 +4,7 @@
 #define QOF_CORE_VBC_STATE_H
 
 #include "qof/core/io/pace.h"
+#include "qof/core/io/signer.h"
 #include "qof/core/vbc/types.h"
 
 #define QOF_MAX_VALUE (4 * QOF_MIB)
@@ -30,6 +31,7 @@ typedef struct qof_ballot {
 
 struct qof_vbc {
     qof_io *io;
+    const qof_signer *signer;
     qof_vbc_client client;
 
     /* The safety state. It is durable before any vote or timeout that relies on it is sent. */
@@ -59,6 +61,7 @@ struct qof_vbc {
     qof_time deadline;                 /* 0 while nothing waits */
     unsigned failures[QOF_WAIT_KINDS]; /* views lost to each timer since the last decision */
     uint64_t timeout_count;
+    qof_members suspects;                   /* the members whose views are skipped; see qof_vbc_suspect */
     uint64_t suspected_in[QOF_MAX_MEMBERS]; /* the view in which each suspect became one */
 };
 

@@ -6,12 +6,13 @@
 /* How many of the values before it a leader is shown. */
 #define MAX_UNDECIDED 16
 
-qof_vbc *qof_vbc_open(qof_io *io, const qof_vbc_client *client) {
+qof_vbc *qof_vbc_open(qof_io *io, const qof_signer *signer, const qof_vbc_client *client) {
     qof_vbc *vbc = QOF_NEW(qof_vbc);
     vbc->io = io;
+    vbc->signer = signer;
     vbc->client = *client;
     vbc->recent = QOF_DEQUE_OF(qof_block *);
-    io->suspects = qof_io_others(io);
+    vbc->suspects = qof_io_others(io);
     qof_vbc_load_blocks(vbc);
     qof_vbc_load_safety(vbc);
     return vbc;
@@ -43,7 +44,7 @@ static bool respects_lock(const Qof__Proposal *proposal) {
 
 /* A member votes at most once in a view, and not after it has timed the view out. */
 static bool may_vote(const qof_vbc *vbc, uint64_t view) {
-    return view == vbc->view && view > vbc->closed_view && !vbc->io->rejoining;
+    return view == vbc->view && view > vbc->closed_view && !vbc->signer->rejoining;
 }
 
 static void close_view(qof_vbc *vbc) {
@@ -56,7 +57,7 @@ static void close_view(qof_vbc *vbc) {
 static void send_vote(qof_vbc *vbc, const qof_hash *id) {
     QOF_ASSERT(vbc->closed_view == vbc->view && !vbc->vote.len && !vbc->timeout.len);
     qof_hash subject = qof_subject(vbc->view, id);
-    qof_signature signature = qof_io_sign(vbc->io, QOF_TAG_VOTE, &subject);
+    qof_signature signature = qof_signer_sign(vbc->signer, QOF_TAG_VOTE, &subject);
     Qof__Vote vote = QOF__VOTE__INIT;
     vote.view = vbc->view;
     vote.block = QOF_PB_OF(*id);
@@ -235,7 +236,7 @@ void qof_vbc_run(qof_vbc *vbc) {
     reconsider_orphan(vbc);
     qof_vbc_certified(vbc, &vbc->high.block);
     qof_vbc_fetch(vbc);
-    if (vbc->io->rejoining)
+    if (vbc->signer->rejoining)
         return;
     qof_bytes undecided[MAX_UNDECIDED];
     size_t count = undecided_values(vbc, undecided);
@@ -244,8 +245,8 @@ void qof_vbc_run(qof_vbc *vbc) {
     qof_vbc_pace(vbc, has_work ? QOF_WAIT_WORK : vbc->client.waiting(vbc->client.context));
 }
 
-void qof_vbc_greet(qof_vbc *vbc, unsigned peer) {
-    if (vbc->io->rejoining)
+void qof_vbc_resend(qof_vbc *vbc, unsigned peer) {
+    if (vbc->signer->rejoining)
         return;
     qof_vbc_send_progress(vbc, qof_only(peer));
     const qof_buf *sent[] = {&vbc->proposal, &vbc->vote, &vbc->timeout};
@@ -270,6 +271,6 @@ void qof_vbc_status(const qof_vbc *vbc, qof_status *status) {
     status->view = vbc->view;
     status->decided = vbc->root.height;
     status->view_timeouts = vbc->timeout_count;
-    QOF_EACH_MEMBER (member, vbc->io->suspects)
+    QOF_EACH_MEMBER (member, vbc->suspects)
         status->members[member].suspected = true;
 }

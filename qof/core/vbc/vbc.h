@@ -7,11 +7,13 @@
 #define QOF_CORE_VBC_VBC_H
 
 #include "qof/core/io/io.h"
+#include "qof/core/io/signer.h"
 #include "qof/core/vbc/types.h"
 
 /* Recovers the undecided blocks and the safety state from the disk, which may be empty. If the store is
- * damaged it sets io->failed, and the result must still be closed. Borrows `io`, and copies `client`. */
-qof_vbc *qof_vbc_open(qof_io *io, const qof_vbc_client *client);
+ * damaged it sets io->failed, and the result must still be closed. Borrows `io` and `signer`, and copies
+ * `client`. */
+qof_vbc *qof_vbc_open(qof_io *io, const qof_signer *signer, const qof_vbc_client *client);
 /* NULL is allowed. */
 void qof_vbc_close(qof_vbc *vbc);
 
@@ -22,8 +24,10 @@ void qof_vbc_run(qof_vbc *vbc);
 /* Call when the link to a peer comes up or goes down. Its views are skipped until it shows that it keeps
  * up. */
 void qof_vbc_suspect(qof_vbc *vbc, unsigned peer);
+/* The members that are taken for dead, whether or not they are linked. */
+qof_members qof_vbc_suspects(const qof_vbc *vbc);
 /* Sends the peer the highest certificates, and again what this member has sent in the present view. */
-void qof_vbc_greet(qof_vbc *vbc, unsigned peer);
+void qof_vbc_resend(qof_vbc *vbc, unsigned peer);
 
 /* The height of the last decided block, or 0. It never falls. */
 uint64_t qof_vbc_height(const qof_vbc *vbc);

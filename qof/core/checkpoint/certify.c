@@ -1,5 +1,5 @@
 /* Signing checkpoints, and serving them. */
-#include "qof/core/checkpoints.h"
+#include "qof/core/checkpoint/checkpoints.h"
 
 qof_hash qof_checkpoint_subject(const qof_checkpoint *checkpoint) {
     uint8_t numbers[2][sizeof(uint64_t)];
@@ -9,7 +9,7 @@ qof_hash qof_checkpoint_subject(const qof_checkpoint *checkpoint) {
     return qof_sha256_parts(parts, QOF_COUNT(parts));
 }
 
-/* Only a mark whose snapshot is kept. */
+/* The mark of this height, if its snapshot is still kept. */
 static qof_mark *find_mark(const qof_checkpoints *checkpoints, uint64_t height) {
     for (size_t i = checkpoints->marks.count; i-- > 0;) {
         qof_mark *mark = qof_checkpoints_at(checkpoints, i);
@@ -19,17 +19,13 @@ static qof_mark *find_mark(const qof_checkpoints *checkpoints, uint64_t height) 
     return NULL;
 }
 
-uint64_t qof_checkpoints_whole_from(const qof_checkpoints *checkpoints) {
-    size_t i = checkpoints->marks.count - 1;
-    while (i > 0 && !qof_checkpoints_at(checkpoints, i)->fetched)
-        i--;
-    return qof_checkpoints_at(checkpoints, i)->position;
-}
-
+/* Of f + 1 signers one is correct, and all correct members make the same snapshot at a height. */
 static bool is_complete(const qof_checkpoints *checkpoints, const qof_mark *mark) {
     return qof_members_count(mark->signatures->signers) > checkpoints->io->committee->f;
 }
 
+/* Checks a signature against this member's own snapshot, unless it is not needed. False if it blamed
+ * `from`. */
 static bool add_signature(qof_checkpoints *checkpoints, qof_mark *mark, unsigned from, unsigned signer,
                           const qof_signature *signature) {
     if (is_complete(checkpoints, mark) || mark->signatures->signers & qof_only(signer))
@@ -45,10 +41,12 @@ static bool add_signature(qof_checkpoints *checkpoints, qof_mark *mark, unsigned
     return true;
 }
 
+/* Makes a certified checkpoint beyond this member the target of its download. With fewer than f + 1
+ * signers, the faulty members alone could give it any state. */
 static void on_later_certificate(qof_checkpoints *checkpoints, unsigned from,
                                  const qof_checkpoint *checkpoint, const qof_signatures *signatures) {
     const qof_committee *committee = checkpoints->io->committee;
-    /* A download goes on unless its source has moved on. */
+    /* A download that is under way goes on, unless its own source has moved to a later checkpoint. */
     if (checkpoint->height <= checkpoints->target.height ||
         (checkpoints->download.len && from != checkpoints->source))
         return;
@@ -60,7 +58,7 @@ static void on_later_certificate(qof_checkpoints *checkpoints, unsigned from,
                      "a checkpoint whose certificate does not hold");
         return;
     }
-    /* Else a faulty source could keep the download starting again for ever. */
+    /* The next request goes to any peer, or a faulty source could make the download start again for ever. */
     if (checkpoints->download.len)
         checkpoints->source = checkpoints->io->me;
     checkpoints->target = *checkpoint;
@@ -103,8 +101,8 @@ static void send_signatures(qof_checkpoints *checkpoints, qof_members to, qof_la
     qof_buf_free(&signatures);
 }
 
-/* A member signs only once its log is certified that far. So whoever jumps to the checkpoint leaves behind a
- * correct member that can still give the chain every entry before it. */
+/* A member signs only once its log is certified as far as the checkpoint. So whenever someone jumps to it,
+ * there is a correct member that can still give the chain every entry before it. */
 static void certify(qof_checkpoints *checkpoints, qof_mark *mark, qof_certified_log *log) {
     qof_io *io = checkpoints->io;
     QOF_EACH_MEMBER (peer, qof_io_others(io)) {
@@ -117,9 +115,9 @@ static void certify(qof_checkpoints *checkpoints, qof_mark *mark, qof_certified_
         log->vouched = QOF_MAX(log->vouched, mark->position);
     if (!qof_io_is_durable(io, mark->generation) || log->readable < mark->position)
         return;
-    if (!io->rejoining && !(mark->signatures->signers & qof_only(io->me))) {
+    if (!checkpoints->signer->rejoining && !(mark->signatures->signers & qof_only(io->me))) {
         qof_hash subject = qof_checkpoint_subject(&mark->checkpoint);
-        mark->signatures->by[io->me] = qof_io_sign(io, QOF_TAG_CHECKPOINT, &subject);
+        mark->signatures->by[io->me] = qof_signer_sign(checkpoints->signer, QOF_TAG_CHECKPOINT, &subject);
         mark->signatures->signers |= qof_only(io->me);
         send_signatures(checkpoints, qof_io_others(io), QOF_LANE_CONTROL, mark);
     }
@@ -138,7 +136,7 @@ void qof_checkpoints_run(qof_checkpoints *checkpoints, qof_certified_log *log) {
     }
 }
 
-void qof_checkpoints_greet(qof_checkpoints *checkpoints, unsigned peer) {
+void qof_checkpoints_resend(qof_checkpoints *checkpoints, unsigned peer) {
     const qof_mark *newest = qof_checkpoints_newest(checkpoints);
     if (newest->signatures && newest->signatures->signers)
         send_signatures(checkpoints, qof_only(peer), QOF_LANE_CONTROL, newest);

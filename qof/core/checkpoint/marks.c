@@ -1,9 +1,8 @@
-/* Marks and snapshots on disk. */
-#include "qof/core/state.h"
+/* Marks and snapshots on disk. The marks are kept in memory too. */
+#include "qof/core/checkpoint/checkpoints.h"
 
-#include "store.pb-c.h"
-
-/* Besides the newest certified one. They let signatures and downloads finish when checkpoints come fast. */
+/* How many of the newest snapshots are kept, besides the newest certified one. They let signatures and
+ * downloads finish when checkpoints come fast. */
 #define SNAPSHOTS_KEPT 3
 
 Qof__Checkpoint qof_checkpoint_message(const qof_checkpoint *checkpoint, qof_bytes signatures) {
@@ -15,6 +14,7 @@ Qof__Checkpoint qof_checkpoint_message(const qof_checkpoint *checkpoint, qof_byt
     return message;
 }
 
+/* Adds a mark to those in memory. False if it is malformed. */
 static bool remember(qof_checkpoints *checkpoints, const Qof__Mark *stored, bool has_snapshot) {
     const Qof__Checkpoint *message = stored->checkpoint;
     qof_mark *mark = qof_deque_push(&checkpoints->marks);
@@ -54,55 +54,29 @@ static void add_mark(qof_checkpoints *checkpoints, Qof__Mark *stored, const qof_
     stored->checkpoint = &message;
     stored->written = checkpoints->io->written;
     qof_io_put_message(checkpoints->io, QOF_TABLE_CHECKPOINTS, checkpoint->height, &stored->base);
-    QOF_ASSERT(remember(checkpoints, stored, checkpoint->size > 0));
+    bool well_formed = remember(checkpoints, stored, checkpoint->size > 0);
+    QOF_ASSERT(well_formed);
     stored->checkpoint = NULL;
     qof_checkpoints_newest(checkpoints)->generation = qof_io_barrier(checkpoints->io);
     drop_old_snapshots(checkpoints);
 }
 
-/* For `qofd trace`, which starts from the oldest mark. It lies in the arena. */
-static Qof__Undelivered *describe(qof_core *core, const qof_listed *listed) {
-    qof_arena *arena = &core->io.arena;
-    Qof__Undelivered *entry = qof_arena_alloc(arena, 1, sizeof *entry);
-    qof__undelivered__init(entry);
-    entry->id = QOF_PB_OF(listed->tx->id);
-    entry->attempt = listed->tx->attempt;
-    entry->lists = listed->lists;
-    entry->passes = listed->passes;
-    entry->places = qof_arena_alloc(arena, qof_members_count(listed->lists), sizeof(uint64_t));
-    QOF_EACH_MEMBER (member, listed->lists)
-        entry->places[entry->n_places++] = qof_graph_place(core->pool.txs->graph, listed->vertex, member);
-    return entry;
-}
-
-void qof_checkpoint_store(qof_core *core, qof_bytes snapshot, qof_bytes certificate) {
-    const qof_txs *txs = core->pool.txs;
-    qof_checkpoint checkpoint = {core->agreed.block.height, snapshot.len, qof_sha256(snapshot)};
+void qof_checkpoints_add(qof_checkpoints *checkpoints, uint64_t height, qof_bytes snapshot, Qof__Mark *mark,
+                         qof_bytes certificate) {
+    QOF_ASSERT(height > qof_checkpoints_newest(checkpoints)->checkpoint.height && snapshot.len);
     qof_reader reader = {.rest = snapshot};
     for (uint32_t chunk = 0; reader.rest.len; chunk++)
-        qof_io_put(&core->io, QOF_TABLE_SNAPSHOTS, qof_snapshot_key(checkpoint.height, chunk),
+        qof_io_put(checkpoints->io, QOF_TABLE_SNAPSHOTS, qof_snapshot_key(height, chunk),
                    qof_read_bytes(&reader, QOF_MIN(reader.rest.len, QOF_CHUNK_BYTES)));
-    uint64_t cut[QOF_MAX_MEMBERS];
-    Qof__Mark mark = QOF__MARK__INIT;
-    for (mark.cut = cut; mark.n_cut < core->io.committee->n; mark.n_cut++)
-        cut[mark.n_cut] = core->agreed.cut[mark.n_cut].sequence;
-    mark.outputs = txs->outputs;
-    mark.position = txs->positions;
-    mark.set = txs->set;
-    /* While rounds are replayed, the pool has yet to take back what it stored. */
-    mark.first_tx = core->recovered ? qof_pool_first_key(&core->pool)
-                                    : qof_checkpoints_newest(&core->checkpoints)->first_tx;
-    mark.fetched = certificate.len > 0;
-    mark.undelivered = qof_arena_alloc(&core->io.arena, txs->listed_count, sizeof(Qof__Undelivered *));
-    const qof_listed *listed;
-    TAILQ_FOREACH (listed, &txs->listed, in_listed)
-        mark.undelivered[mark.n_undelivered++] = describe(core, listed);
-    qof_buf graph = {0};
-    qof_txs_save_graph(txs, &graph);
-    mark.graph = qof_to_pb(qof_buf_bytes(&graph));
-    add_mark(&core->checkpoints, &mark, &checkpoint, certificate);
-    qof_buf_free(&graph);
-    qof_log_forget_failures(&core->log, txs->positions - QOF_MIN(txs->positions, core->io.committee->window));
+    mark->fetched = certificate.len > 0;
+    add_mark(checkpoints, mark, &(qof_checkpoint){height, snapshot.len, qof_sha256(snapshot)}, certificate);
+}
+
+uint64_t qof_checkpoints_whole_from(const qof_checkpoints *checkpoints) {
+    size_t i = checkpoints->marks.count - 1;
+    while (i > 0 && !qof_checkpoints_at(checkpoints, i)->fetched)
+        i--;
+    return qof_checkpoints_at(checkpoints, i)->position;
 }
 
 Qof__Mark *qof_checkpoints_read(qof_checkpoints *checkpoints, uint64_t height) {
@@ -148,8 +122,9 @@ static void add_first_mark(qof_checkpoints *checkpoints) {
     add_mark(checkpoints, &mark, &(qof_checkpoint){0}, (qof_bytes){0});
 }
 
-void qof_checkpoints_open(qof_checkpoints *checkpoints, qof_io *io, qof_buf *snapshot) {
-    *checkpoints = (qof_checkpoints){.io = io, .marks = QOF_DEQUE_OF(qof_mark), .has_leftovers = true};
+void qof_checkpoints_open(qof_checkpoints *checkpoints, qof_io *io, const qof_signer *signer,
+                          qof_buf *snapshot) {
+    *checkpoints = (qof_checkpoints){.io = io, .signer = signer, .marks = QOF_DEQUE_OF(qof_mark)};
     qof_record record;
     for (uint64_t from = 0; !io->failed && qof_io_seek(io, QOF_TABLE_CHECKPOINTS, from, &record);
          from = record.key + 1) {
@@ -163,6 +138,7 @@ void qof_checkpoints_open(qof_checkpoints *checkpoints, qof_io *io, qof_buf *sna
     }
     if (io->failed)
         return;
+    /* The first mark is written in the first sync, so a store that has state but no mark has lost records. */
     if (!checkpoints->marks.count && qof_io_last(io, QOF_TABLE_STATE, &record))
         qof_io_damaged(io, "every checkpoint");
     else if (!checkpoints->marks.count)
@@ -174,6 +150,7 @@ void qof_checkpoints_open(qof_checkpoints *checkpoints, qof_io *io, qof_buf *sna
 }
 
 void qof_checkpoints_drop_oldest(qof_checkpoints *checkpoints) {
+    QOF_ASSERT(checkpoints->marks.count > 1);
     qof_mark *oldest = qof_checkpoints_at(checkpoints, 0);
     drop_snapshot(checkpoints, oldest);
     qof_io_erase(checkpoints->io, QOF_TABLE_CHECKPOINTS, 0, oldest->checkpoint.height + 1);
