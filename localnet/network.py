@@ -17,7 +17,7 @@ from .process import Process, kill_all, stop_all
 CHAIN_ID = "localnet"
 STATE_FILE = "processes.json"
 
-# route(from, to, port) is the port that node `from` dials to reach `port` of node `to`: a relay's, say.
+# route(from, to, port) is the port that node `from` dials to reach `port` of node `to`: a forwarder's, say.
 Route = Callable[[int, int, int], int]
 
 
