@@ -1,5 +1,6 @@
 """A released committee upgrades member by member under load, with no fork, loss or halt."""
 
+import base64
 import contextlib
 import hashlib
 import itertools
@@ -14,8 +15,8 @@ from support import BlockReader, Port, tx_hash, upgrade
 from support.abci import App, Method
 from support.chain import assert_one_chain
 from support.committee import (
-    assert_agree_on_a_new_transaction,
     assert_logged_once,
+    position_of,
     submit_all,
     trickle,
     wait_for_line,
@@ -27,6 +28,19 @@ pytestmark = pytest.mark.slow
 WINDOW = 2048
 SECONDS_BETWEEN_SENDS = 0.1
 MOST_PER_NODE = 5000
+
+
+def post(node, tx):
+    """A small window makes small pools, so a member may be busy for a moment."""
+    node.wait_for(lambda: node.api.post("/v1/txs", tx).status == 200, f"{tx} to be acknowledged")
+
+
+def assert_all_log(nodes, tx, through):
+    post(through, tx)
+    path = f"/v1/log?from={position_of(through, tx_hash(tx))}&limit=1"
+    for node in nodes:
+        (entry,) = node.wait_for(lambda node=node: node.api.get(path).json().get("entries"), path)
+        assert base64.b64decode(entry["tx"]) == tx
 
 
 @contextlib.contextmanager
@@ -77,18 +91,18 @@ def test_the_service(released_lab, released, qofd, rng):
         for stage, node in enumerate(rng.sample(net.nodes, 4)):
             others = [each for each in net.nodes if each is not node]
             (node.kill if stage % 2 else node.stop)()
-            assert_agree_on_a_new_transaction(others, during := f"during-{stage}".encode())
+            assert_all_log(others, during := f"during-{stage}".encode(), through=others[0])
             upgrade.use(qofd, node)
             node.start()
             upgrade.wait_linked(net.nodes)
             # A client that got no answer sends again, to members of either release.
             for each in net.nodes:
-                each.api.submit(during)
+                post(each, during)
             owed += [during, *fill_to_a_checkpoint(net.nodes, stage)]
             upgrade.assert_no_faults(net.nodes)
     upgrade.assert_runs(qofd, *net.nodes)
     assert_logged_once(net.nodes, [*owed, *acknowledged])
-    assert_agree_on_a_new_transaction(net.nodes, b"after")
+    assert_all_log(net.nodes, b"after", through=net.nodes[0])
     assert_no_member_was_reset(net.nodes)
 
 
@@ -98,11 +112,11 @@ def test_a_member_catches_up_and_rejoins_among_the_other_release(released_lab, r
     *others, odd = net.nodes
     upgrade.use(qofd, *([odd] if newcomer == "upgraded" else others))
     net.start()
-    assert_agree_on_a_new_transaction(net.nodes, b"before")
+    assert_all_log(net.nodes, b"before", through=odd)
 
     def assert_it_counts(tx):
         others[0].stop()
-        assert_agree_on_a_new_transaction(net.nodes[1:], tx, through=odd)
+        assert_all_log(net.nodes[1:], tx, through=odd)
         others[0].start()
         upgrade.wait_linked(net.nodes)
 
@@ -185,16 +199,16 @@ def send_each_kind(net, reader, stage):
     """Sends through every member, and returns how often each transaction must be in the chain."""
     runs = {}
     for node, (kind, count) in itertools.product(net.members, [("plain", 1), ("retried", 1), ("failing", 2)]):
-        node.api.submit(tx := f"{kind}-{node.index}-stage-{stage}".encode())
+        post(node, tx := f"{kind}-{node.index}-stage-{stage}".encode())
         runs[tx] = count
     for node in net.members:
-        node.api.submit(f"dropped-{node.index}-stage-{stage}".encode())
+        post(node, f"dropped-{node.index}-stage-{stage}".encode())
     for node in net.members:
         failed = f"failing-{(node.index + 1) % len(net.members)}-stage-{stage}".encode()
         path = f"/v1/txs/{tx_hash(failed)}"
         for each in net.members:
             each.wait_for(lambda each=each, path=path: each.api.get(path).json()["state"] == "failed", path)
-        node.api.submit(failed)
+        post(node, failed)
     node.wait_for(lambda: Counter(reader.txs()) >= Counter(runs), "each kind to commit")
     return runs
 
@@ -215,7 +229,7 @@ def test_a_chain(released_lab, released, qofd, rng):
             others = [each for each in net.members if each is not node]
             (node.kill if stage % 2 else node.stop)()
             apps[node].stop()
-            others[0].api.submit(during := f"plain-0-during-{stage}".encode())
+            post(others[0], during := f"plain-0-during-{stage}".encode())
             follower.wait_for(lambda during=during: during in reader.txs(), "a block without the member")
             upgrade.use(qofd, node)
             apps[node].start()
