@@ -1,6 +1,7 @@
-/* CheckTx, InsertTx, the service's clients and the peers' relays all pass the same tests here. */
+/* CheckTx, InsertTx, the service's clients and the peers' relays are all screened alike here. */
 #include "abci/proxy/parts.h"
 
+#include "qof/node/node.h"
 #include "qof/proof/envelope.h"
 
 #define MAX_QUOTED 400
@@ -55,12 +56,27 @@ static void send_receipt(const abci_asker *asker, qof_admission admission, uint3
                 &(qof_receipt){admission, code, code ? message : qof_admission_message(admission)});
 }
 
+static uint64_t count_outputs(const abci_proxy *proxy) {
+    qof_status status;
+    qof_node_status(proxy->node, &status);
+    return status.outputs;
+}
+
+/* While a slow app had the transaction, the other members may have logged it, and it may have left the window
+ * since. To submit it then would log it twice. */
+static qof_admission submit(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx) {
+    if (count_outputs(proxy) > asker->remembered_until &&
+        qof_node_lookup(proxy->node, id).state == QOF_TX_UNKNOWN)
+        return QOF_REFUSED_NOT_READY;
+    return qof_node_submit(proxy->node, id, tx);
+}
+
 /* Answers the asker by the app's result, and submits the transaction if it passed. */
 static void settle(void *context, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
                    qof_bytes result) {
     abci_proxy *proxy = context;
     uint32_t code = (uint32_t)abci_get_number(result, ABCI_RESULT_CODE);
-    qof_admission admission = code ? QOF_ADMITTED : qof_node_submit(proxy->node, id, tx);
+    qof_admission admission = code ? QOF_ADMITTED : submit(proxy, asker, id, tx);
     if (code)
         count_refusal(proxy, asker, "app");
     if (abci_code_of(admission) != ABCI_CODE_OK)
@@ -71,7 +87,7 @@ static void settle(void *context, const abci_asker *asker, const qof_hash *id, q
         send_receipt(asker, admission, code, result);
 }
 
-/* ---- Tests */
+/* ---- Admission */
 
 /* What no member passes, whatever its app says. */
 static abci_code screen_bytes(void *context, const qof_hash *id, qof_bytes tx) {
@@ -96,12 +112,15 @@ static abci_code screen(abci_proxy *proxy, const qof_hash *id, qof_bytes tx) {
     return code;
 }
 
-static void admit(abci_proxy *proxy, const abci_asker *asker, const abci_candidate *candidate) {
+static void admit(abci_proxy *proxy, abci_asker *asker, const abci_candidate *candidate) {
     abci_code code = screen(proxy, &candidate->id, candidate->tx);
-    if (code == ABCI_CODE_OK)
-        abci_pool_ask(proxy->pool, asker, candidate);
-    else
+    if (code != ABCI_CODE_OK) {
         refuse(proxy, asker, code);
+        return;
+    }
+    bool logged = qof_node_lookup(proxy->node, &candidate->id).state == QOF_TX_LOGGED;
+    asker->remembered_until = count_outputs(proxy) + (logged ? 0 : proxy->config.committee->window);
+    abci_pool_ask(proxy->pool, asker, candidate);
 }
 
 /* CometBFT starts no block until its rechecks are answered, so they get the app's latest result and never
@@ -175,7 +194,7 @@ abci_pool_host abci_admission_host(abci_proxy *proxy) {
     };
 }
 
-/* ---- The ways in */
+/* ---- Entry points */
 
 static void put_unknown_fields(qof_buf *out, qof_bytes request) {
     qof_reader reader = {.rest = request};

@@ -26,6 +26,7 @@ typedef struct abci_asker {
     struct abci_call *call;
     qof_receipt_fn *done;
     void *context;
+    uint64_t remembered_until; /* the count of outputs up to which the node is sure to know a repeat of it */
 } abci_asker;
 
 /* A transaction on its way to the app. The bytes are borrowed for the call that takes it. */

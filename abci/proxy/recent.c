@@ -3,6 +3,7 @@
 #include <sodium.h>
 
 void abci_recent_init(abci_recent *recent, size_t capacity) {
+    QOF_ASSERT(capacity > 0);
     qof_map_key key;
     randombytes_buf(&key, sizeof key);
     *recent = (abci_recent){.ring = qof_alloc(capacity, sizeof(qof_hash)), .capacity = capacity};

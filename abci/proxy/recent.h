@@ -13,9 +13,11 @@ typedef struct abci_recent {
 
 /* Remembers the last `capacity` ids. Memory is touched only as they come. */
 void abci_recent_init(abci_recent *recent, size_t capacity);
-/* Takes one that is all zeros too. */
+/* Frees what it holds. Takes one that is all zeros too. */
 void abci_recent_free(abci_recent *recent);
+/* Forgets the oldest id if it must. Adding one that is remembered changes nothing. */
 void abci_recent_add(abci_recent *recent, const qof_hash *id);
+/* Whether the id is among those remembered. */
 bool abci_recent_has(const abci_recent *recent, const qof_hash *id);
 
 #endif

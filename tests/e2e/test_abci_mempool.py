@@ -215,6 +215,36 @@ def test_a_member_whose_app_hangs_makes_up_a_quorum(lab):
     assert stage.clients[2].proposal_of(len(txs))[1:] == txs
 
 
+@pytest.mark.parametrize("logged_first", [False, True])
+def test_what_left_the_window_while_the_app_hung_is_not_logged_again(lab, logged_first):
+    stage, gate, tx = Stage(lab, 4, committee={"window": 64}), Gate(), b"once=1"
+    lab.cleanup.callback(gate.opened.set)
+    stage.apps[3].answers[Method.CHECK_TX] = gate
+    late, mempool = stage.nodes[3], stage.connect(stage.nodes[3])
+
+    def run(txs):
+        stage.client.admit(txs)
+        block = stage.client.proposal_of(len(txs))
+        for client in stage.clients[:3]:
+            client.run(block)
+
+    if logged_first:
+        run([tx])
+        for index in range(4):
+            run(numbered(f"before{index}-", 10))
+        wait_for(lambda: len(late.api.log()) == 41, "the member to log them")
+    mempool.send(Method.CHECK_TX, {1: tx})
+    late.api.status()
+    assert gate.reached.wait(60)
+    if not logged_first:
+        run([tx])
+    for index in range(4 if logged_first else 8):
+        run(numbered(f"after{index}-", 10))
+    wait_for(lambda: len(late.api.log()) == 81 and state_of(late, tx) != "logged", "the member to forget it")
+    gate.opened.set()
+    assert mempool.receive(Method.CHECK_TX)(1) == Code.NOT_READY
+
+
 def wait_until_asked(apps, tx):
     wait_for(lambda: all((tx, False) in app.checks() for app in apps), "each app to be asked")
 
