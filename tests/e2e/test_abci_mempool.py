@@ -217,30 +217,32 @@ def test_a_member_whose_app_hangs_makes_up_a_quorum(lab):
 
 @pytest.mark.parametrize("logged_first", [False, True])
 def test_what_left_the_window_while_the_app_hung_is_not_logged_again(lab, logged_first):
-    stage, gate, tx = Stage(lab, 4, committee={"window": 64}), Gate(), b"once=1"
+    stage, gate, tx = Stage(lab, 4, committee={"window": 256}), Gate(), b"once=1"
     lab.cleanup.callback(gate.opened.set)
     stage.apps[3].answers[Method.CHECK_TX] = gate
     late, mempool = stage.nodes[3], stage.connect(stage.nodes[3])
+    junk = iter(numbered("junk", 10_000))
+    for app in stage.apps[1:3]:
+        app.answers[Method.CHECK_TX] = lambda request: None if request(1) == tx else {1: 5}
 
-    def run(txs):
-        stage.client.admit(txs)
-        block = stage.client.proposal_of(len(txs))
-        for client in stage.clients[:3]:
-            client.run(block)
+    def drop_until(condition, what):
+        """Dropped outputs move the window without a backlog, for which the member would refuse anyway."""
+
+        def step():
+            stage.client.check(next(junk))
+            return condition()
+
+        wait_for(step, what, 120, 0.02)
 
     if logged_first:
-        run([tx])
-        for index in range(4):
-            run(numbered(f"before{index}-", 10))
-        wait_for(lambda: len(late.api.log()) == 41, "the member to log them")
+        stage.client.admit([tx])
+        drop_until(lambda: late.api.metrics()["qofd_dropped_total"] > 128, "half a window")
     mempool.send(Method.CHECK_TX, {1: tx})
     late.api.status()
     assert gate.reached.wait(60)
-    if not logged_first:
-        run([tx])
-    for index in range(4 if logged_first else 8):
-        run(numbered(f"after{index}-", 10))
-    wait_for(lambda: len(late.api.log()) == 81 and state_of(late, tx) != "logged", "the member to forget it")
+    stage.client.admit([tx])
+    wait_for(lambda: late.api.log() == [tx], "the member to log it")
+    drop_until(lambda: state_of(late, tx) != "logged", "the member to forget it")
     gate.opened.set()
     assert mempool.receive(Method.CHECK_TX)(1) == Code.NOT_READY
 

@@ -13,6 +13,8 @@
 struct qof_node {
     struct ev_loop *loop;
     abci_pool *pool;
+    qof_committee committee;
+    abci_rules rules;           /* with no limit on gas */
     qof_time cost;              /* of a CheckTx */
     uint32_t committed, logged; /* the transactions before these are */
     uint32_t expected;          /* by the app's check state */
@@ -103,6 +105,16 @@ static void check_tx(void *context, const abci_candidate *candidate) {
     node->checks++;
 }
 
+static void entry_rechecked(void *context, uint64_t position, qof_bytes tx, bool passed) {
+    qof_node *node = context;
+    assert_int_equal(number_in(tx.data), node->txs[position]);
+    assert_true(passed);
+}
+
+static void log_rechecked(void *context) {
+    (void)context;
+}
+
 static bool answer_one(qof_node *node) {
     ev_invoke_pending(node->loop);
     if (node->asked.count == 0)
@@ -156,11 +168,16 @@ static qof_node *start(qof_time cost, bool recheck) {
     qof_node *node = QOF_NEW(qof_node);
     node->loop = ev_loop_new(0);
     node->cost = cost;
+    node->rules.committee = &node->committee;
     node->asked = QOF_DEQUE_OF(uint32_t);
-    abci_pool_host host = {
-        .context = node, .is_ordering = is_ordering, .screen = screen, .check_tx = check_tx};
-    node->pool = abci_pool_open(
-        &(abci_pool_config){.loop = node->loop, .window = 256 * 1024, .recheck = recheck, .host = host});
+    abci_pool_host host = {.context = node,
+                           .is_ordering = is_ordering,
+                           .screen = screen,
+                           .check_tx = check_tx,
+                           .entry_rechecked = entry_rechecked,
+                           .log_rechecked = log_rechecked};
+    node->pool = abci_pool_open(&(abci_pool_config){
+        .loop = node->loop, .window = 256 * 1024, .recheck = recheck, .host = host, .rules = &node->rules});
     abci_pool_start(node->pool, node);
     abci_pool_set_app_state(node->pool, ABCI_APP_RELIABLE);
     return node;
