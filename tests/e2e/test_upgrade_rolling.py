@@ -17,6 +17,7 @@ from support.chain import assert_one_chain
 from support.committee import (
     assert_logged_once,
     position_of,
+    saboteur,
     submit_all,
     trickle,
     wait_for_line,
@@ -142,6 +143,23 @@ def test_a_member_catches_up_and_rejoins_among_the_other_release(released_lab, r
     numbers = itertools.count()
     upgrade.wait_for_a_checkpoint(net.nodes, lambda: not submit_all(odd, f"after-{next(numbers)}", 20))
     upgrade.assert_no_faults(net.nodes)
+
+
+def test_both_releases_bear_a_flood_together(released_lab, qofd):
+    """Full pools bring out messages that a calm committee never sends, and the release must know them all."""
+    net = released_lab.committee(4, start=False, settings={"pending_entries": 200})
+    *correct, faulty = net.nodes
+    upgrade.use(qofd, *correct[:2])
+    for node in correct:
+        node.start()
+    released_lab.spawn(saboteur(qofd, "flood"), faulty.home, "rotations")
+    for node in correct:
+        node.wait_for(lambda node=node: node.api.metrics()["qofd_relays_shed_total"] > 0, "a full pool")
+    for number in range(6):
+        assert_all_log(correct, f"during-{number}".encode(), through=correct[number % 3])
+    for node in correct:
+        faults = {member["name"]: member["faults"] for member in node.api.status()["members"]}
+        assert [faults[each.name] for each in correct] == [0, 0, 0], node.qofd.last_words()
 
 
 class FickleApp(App):
