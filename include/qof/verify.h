@@ -4,9 +4,10 @@
  * consecutive pages of the log, or consecutive blocks of a chain. It checks the proof of each, and that each
  * begins exactly where the one before it ended. The first may begin anywhere: its entries say where.
  *
- * Input may be hostile. Memory use is proportional to its size, and running out of memory ends the process.
- * No pointer to the input is kept. A pointer may be NULL only if it is to nothing, as with a count of 0. One
- * thread at a time may use a verifier; different verifiers share nothing. */
+ * Input may be hostile. A call takes at most three times its size in memory, plus 1 MiB; the size of a block
+ * includes its two arrays. Running out of memory ends the process. No pointer to the input is kept. A pointer
+ * may be NULL only if it is to nothing, as with a count of 0. One thread at a time may use a verifier;
+ * different verifiers share nothing. */
 #ifndef QOF_VERIFY_H
 #define QOF_VERIFY_H
 
