@@ -59,7 +59,9 @@ void qof_core_fail(qof_core *core, uint64_t position);
 /* The chain has committed the log before `position`. Report a block's failures first. */
 void qof_core_commit(qof_core *core, uint64_t position);
 
+/* What this member knows of a transaction. */
 qof_tx_status qof_core_lookup(const qof_core *core, const qof_hash *id);
+/* Fills in all of `status`. */
 void qof_core_status(const qof_core *core, qof_status *status);
 
 /* Reads certified entries from `from` on: at most `max_count`, and after the first, at most `max_bytes` of

@@ -100,7 +100,7 @@ static qof_core *woken_core(stage *s, unsigned member) {
     return s->actors[member].core;
 }
 
-static void open_core(stage *s, unsigned member, bool rejoin) {
+static bool open_core(stage *s, unsigned member, bool rejoin, qof_error *error) {
     actor *self = &s->actors[member];
     qof_core_config config = {
         .committee = &s->committee,
@@ -111,10 +111,9 @@ static void open_core(stage *s, unsigned member, bool rejoin) {
         .rejoin = rejoin,
     };
     qof_store_u64(config.entropy, (uint64_t)s->now + member);
-    qof_error error;
-    self->core = qof_core_open(&config, s->now, &error);
+    self->core = qof_core_open(&config, s->now, error);
     if (!self->core)
-        fail_msg("member %u cannot start: %s", member, error.message);
+        return false;
     self->wake = s->now;
     QOF_EACH_MEMBER (peer, everyone(s) & ~qof_only(member)) {
         if (s->actors[peer].core)
@@ -122,16 +121,27 @@ static void open_core(stage *s, unsigned member, bool rejoin) {
         if (s->actors[peer].core || s->played & qof_only(peer))
             qof_core_link(self->core, s->now, peer, true);
     }
+    return true;
+}
+
+static void must_open_core(stage *s, unsigned member, bool rejoin) {
+    qof_error error;
+    if (!open_core(s, member, rejoin, &error))
+        fail_msg("member %u cannot start: %s", member, error.message);
+}
+
+bool try_start(stage *s, unsigned member, qof_error *error) {
+    return open_core(s, member, false, error);
 }
 
 void start(stage *s, qof_members members) {
     QOF_EACH_MEMBER (member, members)
-        open_core(s, member, false);
+        must_open_core(s, member, false);
 }
 
 void start_with_lost_disk(stage *s, unsigned member) {
     disk_wipe(&s->actors[member].disk);
-    open_core(s, member, true);
+    must_open_core(s, member, true);
 }
 
 void crash(stage *s, qof_members members) {
@@ -218,9 +228,23 @@ static bool tick(stage *s) {
     return busy || s->first_in_flight < s->letters.count;
 }
 
+/* Moves the time to the last millisecond before anything happens, or before `end`. */
+static void skip_idle_time(stage *s, qof_time end) {
+    if (s->first_in_flight < s->letters.count)
+        return;
+    for (const actor *self = s->actors; self < s->actors + s->committee.n; self++) {
+        if (self->core)
+            end = QOF_MIN(end, self->disk.syncing && !self->disk_hangs ? s->now : self->wake);
+    }
+    if (end > s->now)
+        s->now += (end - s->now - 1) / QOF_MS * QOF_MS;
+}
+
 void run_for(stage *s, qof_time span) {
-    for (qof_time end = s->now + span; s->now < end;)
+    for (qof_time end = s->now + span; s->now < end;) {
+        skip_idle_time(s, end);
         tick(s);
+    }
 }
 
 void run_until_silent(stage *s) {

@@ -79,6 +79,8 @@ qof_members everyone(const stage *s);
 /* A member that starts is linked to all that run or are played. */
 void start(stage *s, qof_members members);
 void start_with_lost_disk(stage *s, unsigned member);
+/* False if the member refuses to start. */
+bool try_start(stage *s, unsigned member, qof_error *error);
 void crash(stage *s, qof_members members);
 /* Tells those of `members` that run that their link to `peer` is up or down. The peer is not told. */
 void set_link(stage *s, qof_members members, unsigned peer, bool up);

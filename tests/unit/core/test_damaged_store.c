@@ -1,0 +1,220 @@
+/* A member whose store has one damaged record must not start: it could contradict what it has signed. */
+#include "tests/unit/core/forge.h"
+
+#include "qof/core/io/records.h"
+#include "store.pb-c.h"
+
+static bool is_echo(const letter *sent) {
+    return sent->message->kind_case == KIND(ECHO);
+}
+
+/* Member 0 has a checkpoint, a round after it, an undecided block, and a batch of its own beyond the cut. */
+static stage *begin(void **state) {
+    stage *s = *state;
+    set_window(s, 64);
+    start(s, EVERYONE);
+    for (unsigned i = 0; i < 5; i++) {
+        submit_many(s, 0, i, i + 1);
+        run_until_silent(s);
+    }
+    assert_true(status_of(s, 0).checkpoint && status_of(s, 0).applied > status_of(s, 0).checkpoint);
+    s->loses = is_echo;
+    submit(s, 0, "last");
+    run_for(s, 100 * QOF_MS);
+    crash(s, EVERYONE);
+    return s;
+}
+
+static qof_disk disk_of(stage *s) {
+    disk_crash(&s->actors[0].disk);
+    return disk_open(&s->actors[0].disk);
+}
+
+static uint64_t last_key(stage *s, qof_table table) {
+    qof_disk disk = disk_of(s);
+    qof_record record;
+    assert_true(disk.last(disk.context, table, &record));
+    return record.key;
+}
+
+static field stored(stage *s, qof_table table, uint64_t key) {
+    qof_disk disk = disk_of(s);
+    qof_bytes value;
+    assert_true(qof_disk_get(&disk, table, key, &value));
+    return field_of(s, value);
+}
+
+static void *stored_message(stage *s, qof_table table, uint64_t key, const ProtobufCMessageDescriptor *type) {
+    return qof_unpack(&s->arena, type, qof_from_pb(stored(s, table, key)), SIZE_MAX);
+}
+
+/* An empty value erases the record. */
+static void store(stage *s, qof_table table, uint64_t key, field value) {
+    qof_disk disk = disk_of(s);
+    if (value.len)
+        disk.put(disk.context, table, key, qof_from_pb(value));
+    else
+        disk.erase(disk.context, table, key, key + 1);
+    disk.sync(disk.context);
+    disk_finish_sync(&s->actors[0].disk);
+    disk_crash(&s->actors[0].disk);
+}
+
+/* With this value in place of the record, member 0 does not start. With the record as it was, it does. */
+static void assert_damaged(stage *s, qof_table table, uint64_t key, field value, const char *record) {
+    field original = stored(s, table, key);
+    store(s, table, key, value);
+    qof_error error;
+    s->actors[0].may_stop = true;
+    assert_false(try_start(s, 0, &error));
+    assert_int_equal(error.code, QOF_DAMAGED);
+    if (!strstr(error.message, record))
+        fail_msg("\"%s\" does not name %s", error.message, record);
+    store(s, table, key, original);
+    assert_true(try_start(s, 0, &error));
+    crash(s, qof_only(0));
+}
+
+static void assert_cut_short(stage *s, qof_table table, uint64_t key, const char *record) {
+    field value = stored(s, table, key);
+    value.len--;
+    assert_damaged(s, table, key, value, record);
+}
+
+static void assert_altered(stage *s, qof_table table, uint64_t key, size_t offset, const char *record) {
+    field value = stored(s, table, key);
+    value.data[offset] ^= 1;
+    assert_damaged(s, table, key, value, record);
+}
+
+static void the_safety_state_must_be_whole_and_its_certificates_must_hold(void **state) {
+    stage *s = begin(state);
+    assert_cut_short(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, "qof.Safety");
+    Qof__Safety *safety = stored_message(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, &qof__safety__descriptor);
+    safety->progress->timeouts = timeouts_of(s, 99, peers(2), 0);
+    assert_damaged(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, packed(s, &safety->base), "votes");
+    safety->progress->timeouts = NULL;
+    corrupt(safety->progress->high->signatures);
+    assert_damaged(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, packed(s, &safety->base), "votes");
+    safety->progress->high = NULL;
+    assert_damaged(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, packed(s, &safety->base), "votes");
+    safety->progress = NULL;
+    assert_damaged(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, packed(s, &safety->base), "votes");
+}
+
+static void blocks_must_be_whole_and_in_their_places(void **state) {
+    stage *s = begin(state);
+    Qof__Root *root = stored_message(s, QOF_TABLE_STATE, QOF_STATE_ROOT, &qof__root__descriptor);
+    root->block.len--;
+    assert_damaged(s, QOF_TABLE_STATE, QOF_STATE_ROOT, packed(s, &root->base), "the last decided block");
+
+    uint64_t undecided = last_key(s, QOF_TABLE_PROPOSALS);
+    assert_cut_short(s, QOF_TABLE_PROPOSALS, undecided, "an undecided block");
+    assert_damaged(s, QOF_TABLE_PROPOSALS, undecided, stored(s, QOF_TABLE_PROPOSALS, root->view),
+                   "an undecided block");
+    assert_cut_short(s, QOF_TABLE_PROPOSALS, root->view, "a decided block");
+    assert_damaged(s, QOF_TABLE_PROPOSALS, root->view, stored(s, QOF_TABLE_PROPOSALS, undecided),
+                   "a decided block");
+    assert_cut_short(s, QOF_TABLE_BLOCKS, root->height, "a number");
+    assert_damaged(s, QOF_TABLE_BLOCKS, root->height, (field){0}, "a round that the log holds");
+}
+
+static void a_batch_must_have_its_hash(void **state) {
+    stage *s = begin(state);
+    uint64_t key = last_key(s, QOF_TABLE_BATCHES);
+    assert_altered(s, QOF_TABLE_BATCHES, key, 10, "a batch is");
+    assert_cut_short(s, QOF_TABLE_BATCH_HASHES, key, "a batch's hash");
+    assert_damaged(s, QOF_TABLE_BATCHES, key, (field){0}, "a channel's proof");
+}
+
+static void assert_proof_damaged(stage *s, const Qof__StoredProof *proof) {
+    assert_damaged(s, QOF_TABLE_PROOFS, 1, packed(s, &proof->base), "a channel's proof");
+}
+
+static void a_proof_must_fit_its_channel_and_have_its_echoes(void **state) {
+    stage *s = begin(state);
+    const Qof__StoredProof *good = stored_message(s, QOF_TABLE_PROOFS, 1, &qof__stored_proof__descriptor);
+    Qof__StoredProof proof = *good;
+    proof.sequence = 0;
+    assert_proof_damaged(s, &proof);
+    proof.sequence = 99;
+    assert_proof_damaged(s, &proof);
+    proof = *good;
+    proof.tail = field_of(s, qof_bytes_of_text("no hash"));
+    assert_proof_damaged(s, &proof);
+    proof = *good;
+    uint64_t key = good->echoes[0];
+    proof.echoes = (uint64_t[]){key, key, key, key, key};
+    proof.n_echoes = 5;
+    assert_proof_damaged(s, &proof);
+    assert_damaged(s, QOF_TABLE_ECHOES, key, (field){0}, "a channel's proof");
+}
+
+static void the_log_must_be_what_the_rounds_give(void **state) {
+    stage *s = begin(state);
+    uint64_t last = last_key(s, QOF_TABLE_LOG);
+    assert_altered(s, QOF_TABLE_LOG, last, 0, "a log entry");
+    assert_altered(s, QOF_TABLE_LOG, last, sizeof(qof_hash), "a log entry");
+    assert_cut_short(s, QOF_TABLE_LOG, last, "a log entry");
+    assert_damaged(s, QOF_TABLE_LOG, last, (field){0}, "the end of the log");
+}
+
+static void assert_unreadable(stage *s, qof_table table, uint64_t key, field value) {
+    field original = stored(s, table, key);
+    store(s, table, key, value);
+    s->actors[0].may_stop = true;
+    start(s, qof_only(0));
+    qof_stretch stretch;
+    qof_error error;
+    assert_false(qof_core_read(s->actors[0].core, 0, 1, SIZE_MAX, &stretch, &error));
+    assert_int_equal(error.code, QOF_DAMAGED);
+    crash(s, qof_only(0));
+    store(s, table, key, original);
+}
+
+static void a_damaged_entry_is_not_served(void **state) {
+    stage *s = begin(state);
+    qof_log_record record;
+    assert_true(qof_log_record_decode(&record, qof_from_pb(stored(s, QOF_TABLE_LOG, 0))));
+    field tx = stored(s, QOF_TABLE_TXS, record.tx_key), certificate = stored(s, QOF_TABLE_CERTIFICATES, 1);
+    assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, (field){0});
+    assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, (field){tx.len - 1, tx.data});
+    tx.data[0] ^= 1;
+    assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, tx);
+    assert_unreadable(s, QOF_TABLE_CERTIFICATES, 1, (field){certificate.len - 1, certificate.data});
+    start(s, qof_only(0));
+    assert_logs(s, qof_only(0), "t0 t1 t2 t3 t4");
+}
+
+static void a_checkpoint_must_be_whole_and_its_snapshot_must_have_its_hash(void **state) {
+    stage *s = begin(state);
+    uint64_t height = last_key(s, QOF_TABLE_CHECKPOINTS);
+    assert_altered(s, QOF_TABLE_SNAPSHOTS, qof_snapshot_key(height, 0), 9, "the newest snapshot");
+    assert_damaged(s, QOF_TABLE_SNAPSHOTS, qof_snapshot_key(height, 0), (field){0}, "the newest snapshot");
+    assert_cut_short(s, QOF_TABLE_CHECKPOINTS, height, "a checkpoint");
+    assert_damaged(s, QOF_TABLE_CHECKPOINTS, height, stored(s, QOF_TABLE_CHECKPOINTS, 0), "a checkpoint");
+    Qof__Mark *mark = stored_message(s, QOF_TABLE_CHECKPOINTS, height, &qof__mark__descriptor);
+    size_t *lengths[] = {&mark->n_cut, &mark->checkpoint->hash.len, &mark->checkpoint->signatures.len};
+    for (size_t i = 0; i < QOF_COUNT(lengths); i++) {
+        --*lengths[i];
+        assert_damaged(s, QOF_TABLE_CHECKPOINTS, height, packed(s, &mark->base), "a checkpoint");
+        ++*lengths[i];
+    }
+    mark->checkpoint = NULL;
+    assert_damaged(s, QOF_TABLE_CHECKPOINTS, height, packed(s, &mark->base), "a checkpoint");
+    store(s, QOF_TABLE_CHECKPOINTS, 0, (field){0});
+    assert_damaged(s, QOF_TABLE_CHECKPOINTS, height, (field){0}, "every checkpoint");
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        STORY(the_safety_state_must_be_whole_and_its_certificates_must_hold),
+        STORY(blocks_must_be_whole_and_in_their_places),
+        STORY(a_batch_must_have_its_hash),
+        STORY(a_proof_must_fit_its_channel_and_have_its_echoes),
+        STORY(the_log_must_be_what_the_rounds_give),
+        STORY(a_damaged_entry_is_not_served),
+        STORY(a_checkpoint_must_be_whole_and_its_snapshot_must_have_its_hash),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
