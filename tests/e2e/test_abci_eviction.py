@@ -1,6 +1,7 @@
 """Eviction among four real daemons, each between a scripted CometBFT and a scripted app."""
 
 import base64
+import itertools
 import json
 import re
 
@@ -45,10 +46,17 @@ def wait_for_rechecks(stage, members=range(4), tx=GOOD):
         wait_for(lambda index=index: (tx, True) in stage.apps[index].checks(), "the rechecks")
 
 
-def evicting_block(client, **options):
+def evicting_block(stage, **options):
+    """A link that is not up yet, or a slow app, spoils one height's statements. A new block renews them."""
+    attempts = itertools.count(1)
+
     def attempt():
-        block = client.prepare(**options)
-        return block if block[1:] == [GOOD] else None
+        block = stage.client.prepare(**options)
+        if block[1:] == [GOOD]:
+            return block
+        if next(attempts) % 10 == 0:
+            stage.run_everywhere([])
+        return None
 
     return wait_for(attempt, "a block that evicts")
 
@@ -62,7 +70,8 @@ def as_answer(height, block):
 def test_what_the_apps_refuse_is_evicted_and_may_be_sent_again(lab, qofd):
     stage = start(lab, followers=1)
     queue_and_spoil(stage)
-    block = evicting_block(stage.client)
+    block = evicting_block(stage)
+    height = stage.client.height + 1
     syncing = stage.clients.pop(3)
     envelope, _ = stage.run_everywhere(block)  # the follower has no log, and no statement of its own
     assert syncing.finalize(block)[0] == envelope
@@ -76,26 +85,26 @@ def test_what_the_apps_refuse_is_evicted_and_may_be_sent_again(lab, qofd):
     stage.client.admit(BAD[:1])
     assert stage.client.proposal_of(1)[1:] == BAD[:1]
 
-    def verify(height, status):
-        answer = json.dumps(as_answer(height, block))
+    def verify(claimed_height, status):
+        answer = json.dumps(as_answer(claimed_height, block))
         return qofd("verify", "--committee", stage.net.committee_file, "-", input=answer, status=status)
 
     committee = second_verifier.read_committee(json.loads(stage.net.committee_file.read_text()))
-    assert f"Evicted: {len(BAD)} entries" in verify(2, 0).stdout
-    second_verifier.Log(committee).add_answer(as_answer(2, block))
-    assert "did not sign its statement for height 2" in verify(3, 1).stderr
-    with pytest.raises(second_verifier.FaultError, match="did not sign a statement after block 2"):
-        second_verifier.Log(committee).add_answer(as_answer(3, block))
+    assert f"Evicted: {len(BAD)} entries" in verify(height, 0).stdout
+    second_verifier.Log(committee).add_answer(as_answer(height, block))
+    assert f"did not sign its statement for height {height}" in verify(height + 1, 1).stderr
+    with pytest.raises(second_verifier.FaultError, match=f"did not sign a statement after block {height}"):
+        second_verifier.Log(committee).add_answer(as_answer(height + 1, block))
     for at in range(len(block[0])):
         changed = [block[0][:at] + bytes([block[0][at] ^ 1]) + block[0][at + 1 :], GOOD]
         with pytest.raises(second_verifier.FaultError):
-            second_verifier.Log(committee).add_answer(as_answer(2, changed))
+            second_verifier.Log(committee).add_answer(as_answer(height, changed))
 
 
 def test_an_entry_that_turns_good_again_runs(lab):
     stage = start(lab)
     queue_and_spoil(stage)
-    stale = evicting_block(stage.client)
+    stale = evicting_block(stage)
     for app in stage.apps:
         app.answers.clear()
     stage.run_everywhere([])
@@ -106,7 +115,7 @@ def test_an_entry_that_turns_good_again_runs(lab):
 def test_one_member_that_disagrees_changes_nothing(lab):
     stage = start(lab)
     queue_and_spoil(stage, refusing=[1, 2, 3])
-    block = evicting_block(stage.client)
+    block = evicting_block(stage)
     assert [client.process(block) for client in stage.clients] == [ACCEPT] * 4
 
 
@@ -120,7 +129,7 @@ def test_two_members_cannot_evict(lab):
 def test_with_rechecks_off_on_one_member_it_evicts_by_the_others_word(lab):
     stage = start(lab, without_rechecks=[0])
     queue_and_spoil(stage)
-    stage.run_everywhere(evicting_block(stage.client))
+    stage.run_everywhere(evicting_block(stage))
 
 
 def test_with_rechecks_off_on_two_members_blocks_go_on_and_the_cause_is_named(lab):
@@ -142,12 +151,8 @@ def test_a_restarted_member_proposes_at_once_and_joins_in_after_the_next_commit(
     stage.nodes[3].restart()
     stage.clients[3] = stage.connect(stage.nodes[3]).shake_hands()
     assert stage.clients[3].prepare()[1:] == BAD[:1]
-
-    def attempt():
-        stage.run_everywhere([])
-        return stage.client.prepare()[1:] == [GOOD]
-
-    wait_for(attempt, "a block that evicts")
+    stage.run_everywhere([])
+    stage.run_everywhere(evicting_block(stage))
 
 
 def test_nothing_is_evicted_while_one_block_holds_all_that_waits(lab):
@@ -160,7 +165,7 @@ def test_nothing_is_evicted_while_one_block_holds_all_that_waits(lab):
 def test_large_entries_of_any_format_are_evicted_from_small_blocks(lab):
     stage = start(lab, limits={"max_bytes": 6000}, committee={"certify_every": 16})
     queue_and_spoil(stage, [*(b"bad %d" % index + bytes(3000) for index in range(40)), GOOD])
-    block = evicting_block(stage.client, max_tx_bytes=4800)
+    block = evicting_block(stage, max_tx_bytes=4800)
     assert cost(block) <= 4800
     stage.run_everywhere(block)
 

@@ -116,7 +116,7 @@ def test_a_drained_account_delays_nobody_and_may_send_again(chain):
 def test_expired_transactions_delay_nobody(chain):
     wallet = chain.wallets.pop()
     with chain.paused():
-        last = chain.node.rpc.height() + 2
+        last = max(node.rpc.height() for node in chain.net.nodes[:2]) + 3
         honest = chain.queue(
             [wallet.transfer(chain.payee, gas=MAX_GAS, timeout_height=last) for _ in range(QUEUED)]
         )
