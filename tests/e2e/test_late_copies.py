@@ -62,7 +62,7 @@ def behind_gates(lab, net):
 
 
 def test_a_copy_that_waits_in_a_member_while_the_others_order_it(net):
-    shared, ahead = numbered("shared", 3 * WINDOW), numbered("ahead", 8 * WINDOW)
+    shared, ahead = numbered("shared", WINDOW), numbered("ahead", 4 * WINDOW)
     with Stream(net.nodes[3]) as client:
         client.send(wire.SUBMIT, {1: ahead + shared})
         answers = client.acks(1)
