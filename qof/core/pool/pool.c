@@ -175,15 +175,18 @@ static void ask_judge(qof_pool *pool) {
 }
 
 void qof_pool_run(qof_pool *pool, qof_bcch *bcch) {
+    qof_queue_advance(pool);
     qof_queue_promote(pool);
-    qof_relay_retry_early(pool);
+    qof_relay_retry_waiting(pool);
     qof_retry_run(pool);
     qof_pool_flush(pool);
     ask_judge(pool);
     /* The judge may have withdrawn a pass. */
     if (pool->next_retry <= pool->io->now)
         qof_io_run_again(pool->io);
-    qof_queue_advance(pool);
+    /* What this run has placed may need no confirming, and then makes space for more. */
+    if (qof_queue_advance(pool))
+        qof_io_run_again(pool->io);
     qof_batches_run(pool, bcch);
 }
 

@@ -144,7 +144,8 @@ static bool has_waited_too_long(qof_pool *pool, const qof_held *held) {
     return held->shedders && qof_io_reached(pool->io, held->placed + pool->io->limits.view_timeout / 2);
 }
 
-void qof_queue_advance(qof_pool *pool) {
+bool qof_queue_advance(qof_pool *pool) {
+    const qof_held *before = TAILQ_FIRST(&pool->held[QOF_HELD_PLACED]);
     for (qof_held *first; (first = TAILQ_FIRST(&pool->held[QOF_HELD_PLACED]));) {
         if (!needs_confirming(pool, first) || is_confirmed(pool, first)) {
             qof_held_move(pool, first, QOF_HELD_QUEUED);
@@ -155,6 +156,7 @@ void qof_queue_advance(qof_pool *pool) {
             break;
         }
     }
+    return TAILQ_FIRST(&pool->held[QOF_HELD_PLACED]) != before;
 }
 
 qof_held *qof_queue_next(const qof_pool *pool) {

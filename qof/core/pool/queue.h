@@ -39,8 +39,9 @@ void qof_queue_on_receipt(qof_pool *pool, unsigned from, const Qof__Receipt *rec
 
 /* Places the deferred transactions whose relays can now be reserved, oldest first. */
 void qof_queue_promote(qof_pool *pool);
-/* Clears for publication the first places, as far as they are reserved or confirmed. */
-void qof_queue_advance(qof_pool *pool);
+/* Clears for publication the first places, as far as they are reserved or confirmed. Returns whether any
+ * moved. */
+bool qof_queue_advance(qof_pool *pool);
 /* The first in the queue, if it has its verdict and may be published, or else NULL. */
 qof_held *qof_queue_next(const qof_pool *pool);
 

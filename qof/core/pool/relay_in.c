@@ -8,23 +8,24 @@
 #include "qof/core/pool/retry.h"
 
 /* In view timeouts. After that, the transaction is fetched if it is listed. */
-#define KEEP_EARLY_FOR 8
+#define KEEP_WAITING_FOR 8
 #define MAX_WANTED_IDS 4096
 
 /* One transaction of a relay. */
 typedef struct item {
     qof_hash id;
     uint64_t attempt;
+    uint64_t seen;   /* its sender's count of outputs */
     qof_bytes bytes; /* empty if it came by id */
     unsigned from;
     bool passed_on, reserved;
+    bool behind_others; /* earlier ones from this peer wait for space */
 } item;
 
-typedef struct early_item {
-    item item; /* its bytes are in `copy` */
-    qof_buf copy;
+typedef struct waiting_item {
+    item item; /* it owns the bytes */
     qof_time since;
-} early_item;
+} waiting_item;
 
 typedef enum outcome {
     HANDLED, /* held now, or of no more use */
@@ -34,6 +35,13 @@ typedef enum outcome {
 } outcome;
 
 /* ---- One transaction */
+
+/* A sender more than W behind may bring what was delivered and forgotten. One as far ahead brings what this
+ * member could not list in time. */
+static bool is_void(const qof_pool *pool, uint64_t seen) {
+    uint64_t ours = pool->txs->outputs;
+    return QOF_MAX(ours, seen) - QOF_MIN(ours, seen) > pool->io->committee->window;
+}
 
 /* The sender may have applied a round, or heard of a failure from its chain, before this member has. */
 static bool may_open_soon(const qof_pool *pool, const qof_tx *tx, uint64_t attempt) {
@@ -65,7 +73,8 @@ static outcome take_new(qof_pool *pool, const qof_tx *tx, const item *relayed) {
         relayed->bytes.len ? relayed->bytes : qof_tx_cache_get(&pool->dropped_txs, &relayed->id);
     unsigned source = qof_source(relayed->from, relayed->passed_on);
     bool is_reserved = relayed->reserved && qof_quota_honours(pool, source);
-    if (!is_reserved && !qof_quota_admits_peer(pool, source, bytes.len) && !is_vouched_for(pool, tx, relayed))
+    bool has_space = !relayed->behind_others && qof_quota_admits_peer(pool, source, bytes.len);
+    if (!is_reserved && !has_space && !is_vouched_for(pool, tx, relayed))
         return SHED;
     if (!bytes.len)
         return LACKING;
@@ -91,23 +100,40 @@ static outcome handle(qof_pool *pool, const item *relayed) {
     return HANDLED;
 }
 
-/* ---- Early relays
+/* ---- Relays that wait
  *
- * If they were discarded, a faulty member could plant a later attempt in one list, by giving it to the first
- * member at which that attempt opens. Each peer may have a source's share of them waiting. */
+ * One that is early waits for its attempt to open. If it were discarded, a faulty member could plant a later
+ * attempt in one list, by giving it to the first member at which that attempt opens.
+ *
+ * With receipts, one that is shed waits for space, and the peer's later ones wait behind it. A burst is often
+ * larger than what a member may hold unconfirmed, and one client's transactions must keep their order. They
+ * have no place meanwhile, and count as shed. */
+
+/* Keeps a copy, if the queue is below one of `parts` equal parts of the pool's limits. */
+static void keep(qof_pool *pool, qof_waiting_relays *queue, const item *relayed, unsigned parts) {
+    const qof_limits *limits = &pool->io->limits;
+    if (queue->items.count * parts >= limits->pending_entries ||
+        queue->bytes * parts >= limits->pending_bytes)
+        return;
+    waiting_item *kept = qof_deque_push(&queue->items);
+    *kept = (waiting_item){.item = *relayed, .since = pool->io->now};
+    kept->item.behind_others = false;
+    if (relayed->bytes.len)
+        kept->item.bytes.data =
+            memcpy(qof_resize(NULL, relayed->bytes.len, 1), relayed->bytes.data, relayed->bytes.len);
+    queue->bytes += relayed->bytes.len;
+}
 
 static void keep_early(qof_pool *pool, const item *relayed) {
-    qof_pool_peer *peer = &pool->peers[relayed->from];
-    const qof_limits *limits = &pool->io->limits;
-    unsigned shares = 2 * pool->io->committee->n;
-    if (peer->early.count * shares >= limits->pending_entries ||
-        peer->early_bytes * shares >= limits->pending_bytes)
-        return;
-    early_item *kept = qof_deque_push(&peer->early);
-    *kept = (early_item){.item = *relayed, .since = pool->io->now};
-    qof_buf_put(&kept->copy, relayed->bytes);
-    kept->item.bytes = qof_buf_bytes(&kept->copy);
-    peer->early_bytes += relayed->bytes.len;
+    keep(pool, &pool->peers[relayed->from].early, relayed, 2 * pool->io->committee->n);
+}
+
+static void discard_first(qof_waiting_relays *queue) {
+    const waiting_item *first = qof_deque_at(&queue->items, 0);
+    queue->bytes -= first->item.bytes.len;
+    if (first->item.bytes.len)
+        free((void *)first->item.bytes.data);
+    qof_deque_pop_front(&queue->items);
 }
 
 static void ask_for_bytes(qof_pool *pool, unsigned peer, qof_buf *wanted) {
@@ -121,49 +147,72 @@ static void ask_for_bytes(qof_pool *pool, unsigned peer, qof_buf *wanted) {
 
 static outcome handle_or_want(qof_pool *pool, const item *relayed, qof_buf *wanted) {
     outcome result = handle(pool, relayed);
-    pool->relays_shed += result == SHED;
     if (result == LACKING && wanted->len < MAX_WANTED_IDS * sizeof relayed->id)
         qof_buf_put(wanted, QOF_BYTES_OF(relayed->id));
     return result;
 }
 
-static void retry_early_of(qof_pool *pool, unsigned member) {
-    qof_pool_peer *peer = &pool->peers[member];
-    qof_time expired = pool->io->now - KEEP_EARLY_FOR * pool->io->limits.view_timeout;
-    qof_buf wanted = {0};
-    for (size_t left = peer->early.count; left > 0; left--) {
-        early_item kept = *(early_item *)qof_deque_at(&peer->early, 0);
-        qof_deque_pop_front(&peer->early);
-        if (kept.since > expired && handle_or_want(pool, &kept.item, &wanted) == EARLY) {
-            *(early_item *)qof_deque_push(&peer->early) = kept;
-        } else {
-            peer->early_bytes -= kept.copy.len;
-            qof_buf_free(&kept.copy);
-        }
-    }
-    ask_for_bytes(pool, member, &wanted);
+/* Tries the first of a queue again. One that is too old is of no more use. */
+static outcome handle_first(qof_pool *pool, const qof_waiting_relays *queue, qof_buf *wanted) {
+    const waiting_item *first = qof_deque_at(&queue->items, 0);
+    bool is_too_old = pool->io->now - first->since >= KEEP_WAITING_FOR * pool->io->limits.view_timeout ||
+                      is_void(pool, first->item.seen);
+    return is_too_old ? HANDLED : handle_or_want(pool, &first->item, wanted);
 }
 
-void qof_relay_retry_early(qof_pool *pool) {
+static void retry_early(qof_pool *pool, qof_waiting_relays *queue, qof_buf *wanted) {
+    for (size_t left = queue->items.count; left > 0; left--) {
+        waiting_item first = *(waiting_item *)qof_deque_at(&queue->items, 0);
+        if (handle_first(pool, queue, wanted) == EARLY) {
+            qof_deque_pop_front(&queue->items);
+            *(waiting_item *)qof_deque_push(&queue->items) = first;
+        } else {
+            discard_first(queue);
+        }
+    }
+}
+
+/* The peers take turns, so one that floods gets no more of the space than any other. */
+static void retry_shed(qof_pool *pool, qof_buf *wanted) {
+    for (qof_members open = qof_io_others(pool->io); open;) {
+        unsigned member = qof_members_next(open, pool->next_shed_peer);
+        member = member < QOF_MAX_MEMBERS ? member : qof_members_next(open, 0);
+        qof_waiting_relays *queue = &pool->peers[member].shed_items;
+        if (!queue->items.count || handle_first(pool, queue, &wanted[member]) == SHED) {
+            open &= ~qof_only(member);
+            continue;
+        }
+        discard_first(queue);
+        pool->next_shed_peer = member + 1;
+    }
+}
+
+void qof_relay_retry_waiting(qof_pool *pool) {
+    qof_buf wanted[QOF_MAX_MEMBERS] = {0};
     uint64_t progress = pool->txs->outputs + pool->log->end.position + pool->log->committed;
-    if (pool->early_progress == progress)
-        return;
+    QOF_EACH_MEMBER (member, pool->early_progress != progress ? qof_io_others(pool->io) : 0)
+        retry_early(pool, &pool->peers[member].early, &wanted[member]);
     pool->early_progress = progress;
+    retry_shed(pool, wanted);
     QOF_EACH_MEMBER (member, qof_io_others(pool->io))
-        retry_early_of(pool, member);
+        ask_for_bytes(pool, member, &wanted[member]);
 }
 
 void qof_relay_in_init(qof_pool *pool) {
-    for (unsigned member = 0; member < QOF_MAX_MEMBERS; member++)
-        pool->peers[member].early = QOF_DEQUE_OF(early_item);
+    for (qof_pool_peer *peer = pool->peers; peer < pool->peers + QOF_MAX_MEMBERS; peer++)
+        peer->early.items = peer->shed_items.items = QOF_DEQUE_OF(waiting_item);
+}
+
+static void free_waiting(qof_waiting_relays *queue) {
+    while (queue->items.count)
+        discard_first(queue);
+    qof_deque_free(&queue->items);
 }
 
 void qof_relay_in_free(qof_pool *pool) {
-    for (unsigned member = 0; member < QOF_MAX_MEMBERS; member++) {
-        qof_deque *early = &pool->peers[member].early;
-        for (size_t i = 0; i < early->count; i++)
-            qof_buf_free(&((early_item *)qof_deque_at(early, i))->copy);
-        qof_deque_free(early);
+    for (qof_pool_peer *peer = pool->peers; peer < pool->peers + QOF_MAX_MEMBERS; peer++) {
+        free_waiting(&peer->early);
+        free_waiting(&peer->shed_items);
     }
 }
 
@@ -186,6 +235,19 @@ static bool read_item(const qof_pool *pool, qof_reader *reader, bool by_id, item
     return !reader->failed;
 }
 
+static void handle_arrival(qof_pool *pool, item *relayed, qof_buf *wanted) {
+    qof_waiting_relays *shed = &pool->peers[relayed->from].shed_items;
+    relayed->behind_others = shed->items.count > 0;
+    outcome result = handle_or_want(pool, relayed, wanted);
+    pool->relays_shed += result == SHED;
+    if (result == EARLY)
+        keep_early(pool, relayed);
+    if (result == SHED && qof_pool_has_receipts(pool))
+        keep(pool, shed, relayed, 1);
+    if (result != HANDLED)
+        qof_receipts_shed(pool, relayed->from, &relayed->id, relayed->attempt);
+}
+
 /* `common` has what the items of one message share. Returns whether all were well formed. */
 static bool handle_items(qof_pool *pool, const item *common, qof_bytes items, bool by_id, qof_buf *wanted) {
     qof_reader reader = {.rest = items};
@@ -200,29 +262,18 @@ static bool handle_items(qof_pool *pool, const item *common, qof_bytes items, bo
             ids[count] = group[count].id;
         }
         qof_map_warm(&pool->txs->by_id, ids, count);
-        for (const item *relayed = group; relayed < group + count; relayed++) {
-            outcome result = handle_or_want(pool, relayed, wanted);
-            if (result == EARLY)
-                keep_early(pool, relayed);
-            if (result != HANDLED)
-                qof_receipts_shed(pool, relayed->from, &relayed->id, relayed->attempt);
-        }
+        for (size_t i = 0; i < count; i++)
+            handle_arrival(pool, &group[i], wanted);
     }
     return !reader.failed;
-}
-
-/* A sender more than W behind may bring what was delivered and forgotten. One as far ahead brings what this
- * member could not list in time. */
-static bool is_void(const qof_pool *pool, uint64_t seen) {
-    uint64_t ours = pool->txs->outputs;
-    return QOF_MAX(ours, seen) - QOF_MIN(ours, seen) > pool->io->committee->window;
 }
 
 static bool handle_relay(qof_pool *pool, unsigned from, const Qof__Relay *relay) {
     if (relay->wanted.len % sizeof(qof_hash) || relay->wanted.len > MAX_WANTED_IDS * sizeof(qof_hash))
         return false;
     qof_relay_on_wanted(pool, from, qof_from_pb(relay->wanted));
-    item common = {.from = from, .passed_on = relay->passed_on, .reserved = relay->reserved};
+    item common = {
+        .seen = relay->outputs, .from = from, .passed_on = relay->passed_on, .reserved = relay->reserved};
     qof_buf wanted = {0};
     bool well_formed = handle_items(pool, &common, qof_from_pb(relay->txs), false, &wanted) &&
                        handle_items(pool, &common, qof_from_pb(relay->ids), true, &wanted);

@@ -4,15 +4,15 @@
 
 #include "qof/core/pool/state.h"
 
-/* Makes each peer's queue of early relays: those of an attempt that is open at the peer, but not yet here. */
+/* Makes each peer's queues of relays that wait. */
 void qof_relay_in_init(qof_pool *pool);
 /* Frees those queues. */
 void qof_relay_in_free(qof_pool *pool);
 
 /* Handles a peer's relay, and blames the peer for a malformed one. */
 void qof_relay_on_message(qof_pool *pool, unsigned from, const Qof__Relay *relay);
-/* Tries the early relays again, if the outputs or the chain have moved. */
-void qof_relay_retry_early(qof_pool *pool);
+/* Takes the relays that wait, as far as their attempts have opened, and there is space. */
+void qof_relay_retry_waiting(qof_pool *pool);
 /* Whether a correct member is so far ahead that what this one admitted now might be void. */
 bool qof_relay_is_far_behind(const qof_pool *pool);
 /* Reads a length and a transaction of a size that the committee allows, or else fails the reader. */

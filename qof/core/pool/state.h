@@ -90,6 +90,12 @@ typedef struct qof_load {
     uint64_t entries, bytes;
 } qof_load;
 
+/* Copies of one peer's relays that could not be taken yet, oldest first. */
+typedef struct qof_waiting_relays {
+    qof_deque items;
+    uint64_t bytes;
+} qof_waiting_relays;
+
 /* What the pool keeps about one member. */
 typedef struct qof_pool_peer {
     uint64_t outputs; /* the count in its last relay */
@@ -106,8 +112,8 @@ typedef struct qof_pool_peer {
     qof_deque shed_relays; /* of struct qof_shed *, oldest first */
 
     /* relay_in.c */
-    qof_deque early; /* relays of an attempt that is not open here yet */
-    uint64_t early_bytes;
+    qof_waiting_relays early;      /* their attempt is not open here yet */
+    qof_waiting_relays shed_items; /* there was no space */
 } qof_pool_peer;
 
 typedef struct qof_pool {
@@ -151,6 +157,7 @@ typedef struct qof_pool {
     qof_tx_cache dropped_txs; /* for the retries of other members */
 
     /* relay_in.c */
+    unsigned next_shed_peer; /* whose turn it is to have a shed relay taken */
     uint64_t early_progress; /* a sum that moves with the rounds and the chain, when early relays were last
                                 tried */
 

@@ -207,6 +207,24 @@ static void a_member_with_no_links_still_acknowledges(void **state) {
     assert_true(has_listed(s, 0, "t49"));
 }
 
+/* It has listed more than the others may hold unconfirmed when they start, and its client goes on sending. */
+static void a_burst_keeps_its_order(void **state) {
+    stage *s = *state;
+    s->limits.pending_entries = 256;
+    start(s, qof_only(0));
+    submit_many(s, 0, 0, 128);
+    run_for(s, 50 * QOF_MS);
+    start(s, EVERYONE & ~qof_only(0));
+    submit_many(s, 0, 128, 400);
+    run_until_silent(s);
+    assert_true(status_of(s, 1).relays_shed > 0);
+    qof_buf expected = {0};
+    for (unsigned i = 0; i < 400; i++)
+        qof_buf_printf(&expected, "%st%u", i ? " " : "", i);
+    assert_logs(s, EVERYONE, (const char *)expected.data);
+    qof_buf_free(&expected);
+}
+
 static void a_reservation_is_honoured_only_so_far(void **state) {
     stage *s = *state;
     begin_with_full_pools(s);
@@ -338,7 +356,7 @@ static void with_two_faulty_members_full_pools_still_drain(void **state) {
 
 /* Its pools take less that is unconfirmed. */
 static void they_drain_under_version_2_too(void **state) {
-    drain_pools_that_share_nothing_among_three(*state, 6, 20);
+    drain_pools_that_share_nothing_among_three(*state, 6, 50);
 }
 
 int main(void) {
@@ -355,6 +373,7 @@ int main(void) {
         STORY(a_flood_cannot_make_each_member_take_the_pools_of_all),
         STORY(nor_can_clients),
         STORY(while_it_sheds_a_member_admits_only_what_it_can_reserve),
+        STORY(a_burst_keeps_its_order),
         STORY(malformed_receipts_and_lists_of_ids_are_faults),
         STORY(version_1_sends_no_receipts),
         STORY(with_two_faulty_members_full_pools_still_drain),
