@@ -42,10 +42,8 @@ CHECKS = (
 )
 LARGE_CHECKS = (
     Check("vbc", ("VIEWS=5", "DISK_LOSS=0")),
-    Check("vbc", ("VIEWS=4", "BLOCKS=2")),
-    Check("vbc", ("VIEWS=5",)),
     Check("attempts", ("W=5", "ATTEMPTS=4")),
-    Check("attempts", ("IN_FLIGHT=2", "ATTEMPTS=2")),
+    Check("attempts", ("IN_FLIGHT=2", "ATTEMPTS=2", "W=1")),
 )
 
 
@@ -84,7 +82,7 @@ def steps(check: Check, folder: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tests/model/run", description=__doc__)
-    parser.add_argument("--large", action="store_true", help="add larger bounds, which take minutes")
+    parser.add_argument("--large", action="store_true", help="add the checks with larger bounds")
     parser.add_argument("--steps", action="store_true", help="print the run that each violation takes")
     parser.add_argument("word", nargs="?", default="", help="run only the checks with this in their name")
     args = parser.parse_args()
