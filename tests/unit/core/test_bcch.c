@@ -555,6 +555,81 @@ static void the_proof_that_is_served_has_the_hashes_up_to_its_highest_echo(void 
     assert_null(fetch(s, 1, 1)->proof);
 }
 
+static void nothing_is_served_until_the_disk_has_dropped_a_fork(void **state) {
+    stage *s = begin(state);
+    send_list(s, "x");
+    s->actors[0].disk_hangs = true;
+    send_answer(s, answer_of(s, "a"));
+    assert_null(fetch(s, 1, 0));
+    s->actors[0].disk_hangs = false;
+    run_for(s, 10 * QOF_MS);
+    assert_null(last_sent(s, 0, KIND(BATCHES)));
+    assert_int_equal(fetch(s, 1, 0)->n_batches, 1);
+}
+
+static void an_answer_has_the_batches_before_the_cut_too_and_256_at_most(void **state) {
+    stage *s = begin(state);
+    const char *list = repeated(s, 256);
+    send_answer(s, answer_of(s, list));
+    decide(s, with_value(s, block_on(s, NULL, 1), value_of(s, 0, (uint64_t[N]){0, 200})));
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch_of(s, 257, 'a')));
+    const Qof__Batches *answer = fetch(s, 1, 0);
+    assert_int_equal(answer->n_batches, 256);
+    assert_true(qof_bytes_equal(qof_from_pb(answer->proof->hashes), qof_from_pb(hashes_of(s, list))));
+}
+
+/* ---- Proofs that change nothing */
+
+static void batches_with_no_proof_must_be_of_a_member_too(void **state) {
+    stage *s = begin(state);
+    Qof__Batches answer = QOF__BATCHES__INIT;
+    answer.channel = N;
+    assert_answer_refused(s, &answer, QOF_FAULT_MALFORMED);
+}
+
+static void a_proof_that_goes_no_further_than_the_cut_is_ignored(void **state) {
+    stage *s = begin(state);
+    send_answer(s, answer_of(s, "ab"));
+    decide(s, with_value(s, block_on(s, NULL, 1), value_of(s, 0, (uint64_t[N]){0, 1})));
+    send_answer(s, answer_in(s, 1, 1, "a"));
+    assert_int_equal(delivered(s), 2);
+}
+
+static void a_proof_of_own_batches_that_the_member_has_does_not_stop_it(void **state) {
+    stage *s = begin(state);
+    submit(s, 0, "a");
+    run_for(s, 100 * QOF_MS);
+    Qof__Batches *answer = answer_in(s, 0, 0, "");
+    qof_hash hash = qof_sha256(qof_from_pb(last_sent(s, 0, KIND(BATCH))->batch->body));
+    answer->proof->hashes = QOF_PB_OF(hash);
+    for (size_t i = 0; i < answer->proof->n_echoes; i++) {
+        Qof__Echo *echo = answer->proof->echoes[i];
+        echo->tips = last_sent(s, 0, KIND(ECHO))->echo->tips;
+        echo->signature = signature_of(s, echo->signer, QOF_TAG_ECHO, hash_of(&echo->rejoins, 1, echo->tips));
+    }
+    send_answer(s, answer);
+    assert_int_equal(last_sent(s, 0, KIND(CLOCK))->clock->delivered[0], 1);
+}
+
+static void a_restart_after_a_rejoin_keeps_what_was_echoed_of_the_new_incarnation(void **state) {
+    stage *s = begin(state);
+    decide_rejoin(s, 1, 0);
+    Qof__Batch *batch = batch_of(s, 1, 'a');
+    batch->incarnation = 1;
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch));
+    restart(s);
+    assert_echoed(s, "a");
+}
+
+static void the_same_request_decided_again_is_no_second_rejoin(void **state) {
+    stage *s = begin(state);
+    Qof__Value *value = value_of(s, 0, NULL), *again = value_of(s, 1, NULL);
+    value->rejoin = again->rejoin = request_of(s, 5, 1);
+    Qof__Block *second = decide(s, with_value(s, block_on(s, NULL, 1), value));
+    decide(s, with_value(s, block_on(s, second, 3), again));
+    assert_int_equal(last_sent(s, 0, KIND(ECHO))->echo->rejoins, 1);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_batch_needs_an_entry),
@@ -603,6 +678,13 @@ int main(void) {
         STORY(a_member_stops_when_it_sees_a_proof_of_own_batches_that_it_lacks),
         STORY(a_request_must_be_about_a_member),
         STORY(the_proof_that_is_served_has_the_hashes_up_to_its_highest_echo),
+        STORY(nothing_is_served_until_the_disk_has_dropped_a_fork),
+        STORY(an_answer_has_the_batches_before_the_cut_too_and_256_at_most),
+        STORY(batches_with_no_proof_must_be_of_a_member_too),
+        STORY(a_proof_that_goes_no_further_than_the_cut_is_ignored),
+        STORY(a_proof_of_own_batches_that_the_member_has_does_not_stop_it),
+        STORY(a_restart_after_a_rejoin_keeps_what_was_echoed_of_the_new_incarnation),
+        STORY(the_same_request_decided_again_is_no_second_rejoin),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

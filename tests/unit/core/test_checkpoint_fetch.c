@@ -216,6 +216,141 @@ static void a_member_stops_when_the_checkpoint_holds_own_batches_that_it_lacks(v
     assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
 }
 
+/* ---- What the member held before */
+
+/* A snapshot starts with its version, height, view, block id and rejoin count. Each member's cut follows. */
+#define VIEW_AT 9
+#define BLOCK_AT 17
+#define CUT_AT(member) (57 + 76 * (member))
+#define TIP_BYTES 40
+#define NONCE_AT(member) (CUT_AT(member) + TIP_BYTES + 4)
+
+static void restore(stage *s, const Qof__Message *chunk) {
+    Qof__Checkpoint *certified = checkpoint(s, 0)->checkpoint;
+    qof_hash hash = qof_sha256(qof_from_pb(chunk->snapshot_chunk->data));
+    certified->hash = QOF_PB_OF(hash);
+    assert_tolerated(s, 1, checkpoint_signed_by(s, certified, peers(2)));
+    assert_tolerated(s, next_source(s), chunk);
+    assert_true(has_restored(s));
+}
+
+/* Passes on what member 1 broadcast, and one batch more. With `forks`, the first batch is another. Returns
+ * how many. */
+static uint64_t send_list_of_member_1(stage *s, bool forks) {
+    Qof__Batch batch = QOF__BATCH__INIT;
+    for (size_t i = 0, count = s->letters.count; i < count; i++) {
+        const letter *sent = qof_deque_at(&s->letters, i);
+        if (sent->from != 1 || sent->message->kind_case != KIND(BATCH) ||
+            sent->message->batch->sequence <= batch.sequence)
+            continue;
+        batch = *sent->message->batch;
+        if (forks && batch.sequence == 1)
+            corrupt(batch.body);
+        assert_tolerated(s, 1, MESSAGE(BATCH, batch, &batch));
+    }
+    batch.sequence++;
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, &batch));
+    return batch.sequence;
+}
+
+static const uint8_t *echoed_tip_of_member_1(stage *s) {
+    return last_sent(s, 0, KIND(ECHO))->echo->tips.data + TIP_BYTES;
+}
+
+static void what_was_echoed_beyond_the_checkpoint_stays_echoed(void **state) {
+    stage *s = begin(state);
+    uint64_t count = send_list_of_member_1(s, false);
+    restore(s, snapshot(s));
+    assert_int_equal(qof_read_u64(&(qof_reader){.rest = {echoed_tip_of_member_1(s), TIP_BYTES}}), count);
+}
+
+static void a_fork_that_the_checkpoint_shows_to_have_lost_is_left(void **state) {
+    stage *s = begin(state);
+    send_list_of_member_1(s, true);
+    restore(s, snapshot(s));
+    assert_memory_equal(echoed_tip_of_member_1(s), snapshot(s)->snapshot_chunk->data.data + CUT_AT(1),
+                        TIP_BYTES);
+    run_for(s, QOF_SECOND);
+    crash(s, qof_only(0));
+    start(s, qof_only(0));
+    assert_int_equal(status_of(s, 0).decided, checkpoint(s, 0)->checkpoint->height);
+    assert_int_equal(status_of(s, 0).log_first, status_of(s, 0).log_certified);
+    assert_true(status_of(s, 0).log_first > 0);
+}
+
+static void send_certificate(stage *s, uint64_t view, field id) {
+    Qof__Message *progress = progress_of(s, NULL, NULL);
+    progress->progress->high->view = view;
+    progress->progress->high->block = id;
+    progress->progress->high->signatures = signatures_of(s, PEERS, QOF_TAG_VOTE, hash_of(&view, 1, id));
+    assert_tolerated(s, 1, progress);
+}
+
+/* Its old self may have voted in the view after that of the block with its request. */
+static void a_member_that_rejoins_by_a_checkpoint_waits_for_a_later_certificate(void **state) {
+    stage *s = begin(state);
+    crash(s, qof_only(0));
+    start_with_lost_disk(s, 0);
+    run_for(s, 5 * QOF_MS);
+    Qof__Message *chunk = snapshot(s);
+    uint8_t *data = chunk->snapshot_chunk->data.data;
+    memcpy(data + NONCE_AT(0), last_sent(s, 0, KIND(REJOIN))->rejoin->nonce.data, sizeof(qof_hash));
+    uint64_t view = qof_read_u64(&(qof_reader){.rest = {data + VIEW_AT, sizeof view}});
+    send_certificate(s, view, (field){sizeof(qof_hash), data + BLOCK_AT});
+    restore(s, chunk);
+    assert_true(status_of(s, 0).rejoining);
+    send_certificate(s, view + 1, (field){sizeof(qof_hash), data});
+    assert_false(status_of(s, 0).rejoining);
+}
+
+/* ---- A snapshot of several chunks. These are of zeros, and only the requests matter. */
+
+#define CHUNK_BYTES (256 * QOF_KIB)
+
+static Qof__Message *large_checkpoint(stage *s, uint64_t height) {
+    Qof__Checkpoint *large = checkpoint(s, 0)->checkpoint;
+    large->height = height;
+    large->size = 3 * CHUNK_BYTES;
+    return checkpoint_signed_by(s, large, peers(2));
+}
+
+static void assert_asked_for(stage *s, uint64_t height, uint32_t chunk) {
+    assert_int_equal(last_sent(s, 0, KIND(FETCH_SNAPSHOT))->fetch_snapshot->height, height);
+    assert_int_equal(last_sent(s, 0, KIND(FETCH_SNAPSHOT))->fetch_snapshot->chunk, chunk);
+}
+
+/* Returns the source. */
+static unsigned send_first_chunk(stage *s) {
+    assert_tolerated(s, 1, large_checkpoint(s, 50));
+    unsigned source = next_source(s);
+    Qof__SnapshotChunk chunk = QOF__SNAPSHOT_CHUNK__INIT;
+    chunk.height = 50;
+    chunk.data = (field){CHUNK_BYTES, qof_alloc(CHUNK_BYTES, 1)};
+    assert_tolerated(s, source, MESSAGE(SNAPSHOT_CHUNK, snapshot_chunk, &chunk));
+    free(chunk.data.data);
+    assert_asked_for(s, 50, 1);
+    return source;
+}
+
+static void only_its_source_can_make_a_download_start_again(void **state) {
+    stage *s = begin(state);
+    unsigned source = send_first_chunk(s);
+    assert_tolerated(s, source % 3 + 1, large_checkpoint(s, 60));
+    assert_int_equal(next_source(s), source);
+    assert_asked_for(s, 50, 1);
+    assert_tolerated(s, source, large_checkpoint(s, 60));
+    assert_int_not_equal(next_source(s), source);
+    assert_asked_for(s, 60, 0);
+}
+
+static void chunks_of_two_sources_are_never_mixed(void **state) {
+    stage *s = begin(state);
+    unsigned source = send_first_chunk(s);
+    for (int requests = 0; next_source(s) == source; requests++)
+        assert_true(requests < 10);
+    assert_asked_for(s, 50, 0);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_checkpoint_with_one_signer_is_not_fetched),
@@ -233,6 +368,11 @@ int main(void) {
         STORY(a_snapshot_is_restored_once),
         STORY(a_certified_snapshot_of_an_unknown_version_stops_the_member),
         STORY(a_member_stops_when_the_checkpoint_holds_own_batches_that_it_lacks),
+        STORY(what_was_echoed_beyond_the_checkpoint_stays_echoed),
+        STORY(a_fork_that_the_checkpoint_shows_to_have_lost_is_left),
+        STORY(a_member_that_rejoins_by_a_checkpoint_waits_for_a_later_certificate),
+        STORY(only_its_source_can_make_a_download_start_again),
+        STORY(chunks_of_two_sources_are_never_mixed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

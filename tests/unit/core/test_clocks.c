@@ -342,6 +342,14 @@ static void a_member_that_has_just_rejoined_must_wait_before_it_does_again(void 
     assert_int_equal(proposed(s)->rejoin->incarnation, 2);
 }
 
+static void a_clock_of_a_signer_beyond_the_last_member_is_malformed(void **state) {
+    stage *s = begin(state);
+    Qof__Clock *clock = clock_of(s, 6, 0, NULL);
+    assert_true(qof_clock_is_well_formed(&s->committee, clock));
+    clock->signer++;
+    assert_false(qof_clock_is_well_formed(&s->committee, clock));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_value_must_parse),
@@ -375,6 +383,7 @@ int main(void) {
         STORY(a_request_must_be_signed),
         STORY(only_a_request_for_the_next_incarnation_is_proposed),
         STORY(a_member_that_has_just_rejoined_must_wait_before_it_does_again),
+        STORY(a_clock_of_a_signer_beyond_the_last_member_is_malformed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -458,6 +458,76 @@ static void an_old_request_of_the_same_member_does_not_let_it_rejoin(void **stat
     assert_int_equal(last_sent(s, 0, KIND(REJOIN))->rejoin->incarnation, 2);
 }
 
+static void a_member_that_is_rejoining_sends_nothing_but_its_request(void **state) {
+    stage *s = begin(state);
+    crash(s, qof_only(0));
+    size_t before = s->letters.count;
+    start_with_lost_disk(s, 0);
+    Qof__Block *first = block_on(s, NULL, 1);
+    assert_false(gets_vote(s, first, NULL));
+    vote(s, quorum(s), first);
+    time_out(s, peers(2), 1, NULL);
+    set_link(s, qof_only(0), 1, true);
+    run_for(s, 10 * QOF_MS);
+    assert_true(s->letters.count > before);
+    for (size_t i = before; i < s->letters.count; i++)
+        assert_int_equal(((letter *)qof_deque_at(&s->letters, i))->message->kind_case, KIND(REJOIN));
+}
+
+/* ---- What is left to do once a view has ended */
+
+static void the_next_leader_is_sent_the_certificate_that_ended_the_view(void **state) {
+    stage *s = begin(state);
+    vote(s, quorum(s), block_on(s, NULL, 1));
+    const letter *sent = qof_deque_at(&s->letters, s->letters.count - 1);
+    assert_int_equal(sent->to, 2);
+    assert_int_equal(sent->message->progress->high->view, 1);
+    run_for(s, QOF_SECOND);
+    restart(s);
+    assert_at(s, 2, 0);
+}
+
+static void a_leader_proposes_an_empty_block_while_the_highest_one_skips_views(void **state) {
+    stage *s = begin(state);
+    Qof__Block *fifth = block_on(s, NULL, 5);
+    assert_true(gets_vote(s, fifth, timeouts_of(s, 4, quorum(s), 0)));
+    vote(s, quorum(s), fifth);
+    assert_int_equal(last_sent(s, 0, KIND(PROPOSAL))->proposal->block->view, 6);
+}
+
+static void a_block_that_was_replaced_is_not_built_on_or_decided(void **state) {
+    stage *s = begin(state);
+    Qof__Blocks *answer = three_blocks(s);
+    Qof__Block *rival = rival_of(s, answer->blocks[0]);
+    assert_true(gets_vote(s, rival, NULL));
+    answer->n_blocks = 1;
+    answer->last = answer->blocks[1]->parent;
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, answer));
+    assert_false(gets_vote(s, block_on(s, rival, 2), NULL));
+    assert_at(s, 2, 0);
+}
+
+static void a_long_history_is_served_from_the_disk_256_blocks_at_a_time(void **state) {
+    stage *s = begin(state);
+    Qof__Blocks history = QOF__BLOCKS__INIT;
+    Qof__Block *blocks[260];
+    for (history.blocks = blocks; history.n_blocks < QOF_COUNT(blocks); history.n_blocks++)
+        blocks[history.n_blocks] =
+            block_on(s, history.n_blocks ? blocks[history.n_blocks - 1] : NULL, history.n_blocks + 1);
+    history.last = certificate_of(s, blocks[259], quorum(s));
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, &history));
+    assert_int_equal(status_of(s, 0).applied, 259);
+
+    Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
+    request.height = 300;
+    assert_tolerated(s, 3, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
+    assert_null(last_sent(s, 0, KIND(BLOCKS)));
+    request.height = 1;
+    assert_tolerated(s, 3, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
+    assert_int_equal(last_sent(s, 0, KIND(BLOCKS))->blocks->n_blocks, 256);
+    assert_int_equal(last_sent(s, 0, KIND(BLOCKS))->blocks->last->view, 256);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_block_is_decided_when_its_child_of_the_next_view_is_certified),
@@ -501,6 +571,11 @@ int main(void) {
         STORY(a_certificate_that_was_not_checked_is_not_passed_on),
         STORY(a_member_that_rejoins_votes_in_no_view_that_its_old_self_could_have_reached),
         STORY(an_old_request_of_the_same_member_does_not_let_it_rejoin),
+        STORY(a_member_that_is_rejoining_sends_nothing_but_its_request),
+        STORY(the_next_leader_is_sent_the_certificate_that_ended_the_view),
+        STORY(a_leader_proposes_an_empty_block_while_the_highest_one_skips_views),
+        STORY(a_block_that_was_replaced_is_not_built_on_or_decided),
+        STORY(a_long_history_is_served_from_the_disk_256_blocks_at_a_time),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -313,6 +313,53 @@ static void a_block_that_does_not_extend_the_decided_one_gets_no_vote(void **sta
     assert_true(gets_vote(s, block_on(s, second, 3), NULL));
 }
 
+/* ---- Proposals that carry more, or come later, than they should */
+
+static void an_old_timeout_certificate_in_a_proposal_does_not_take_the_view_back(void **state) {
+    stage *s = begin(state);
+    assert_tolerated(s, 1, progress_of(s, NULL, timeouts_of(s, 3, quorum(s), 0)));
+    assert_false(gets_vote(s, block_on(s, NULL, 2), timeouts_of(s, 1, quorum(s), 0)));
+    assert_int_equal(status_of(s, 0).view, 4);
+}
+
+static void a_timeout_certificate_that_reports_an_unknown_block_does_not_end_its_view(void **state) {
+    stage *s = begin(state);
+    assert_true(gets_vote(s, block_on(s, NULL, 1), timeouts_of(s, 3, quorum(s), 2)));
+    assert_int_equal(status_of(s, 0).view, 1);
+}
+
+static void a_proposal_of_a_decided_view_is_ignored(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1);
+    decide(s, first);
+    Qof__Block *late = rival_of(s, first);
+    corrupt(late->parent->block); /* it is not even checked */
+    assert_false(gets_vote(s, late, NULL));
+}
+
+static void a_branch_that_has_lost_is_not_built_on(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = voted_first(s), *second = block_on(s, first, 2), *fourth = block_on(s, NULL, 4);
+    assert_true(gets_vote(s, fourth, timeouts_of(s, 3, quorum(s), 0)));
+    assert_false(gets_vote(s, second, NULL));
+    assert_tolerated(s, 1, progress_of(s, second, NULL));
+    assert_int_equal(status_of(s, 0).decided, 1);
+    assert_false(gets_vote(s, block_on(s, fourth, 5), NULL));
+}
+
+static void only_the_first_proposal_of_the_present_view_waits_for_its_parent(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1), *third = block_on(s, first, 3);
+    Qof__TimeoutCertificate *timeouts = timeouts_of(s, 2, quorum(s), 1);
+    assert_tolerated(s, 1, progress_of(s, first, timeouts));
+    assert_false(gets_vote(s, block_on(s, first, 2), NULL));
+    assert_false(gets_vote(s, third, timeouts));
+    assert_false(gets_vote(s, rival_of(s, third), timeouts));
+    assert_tolerated(s, 1, proposal_of(s, first, NULL));
+    assert_memory_equal(last_sent(s, 0, KIND(VOTE))->vote->block.data, id_of(s, third).data,
+                        sizeof(qof_hash));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(only_the_leader_may_propose),
@@ -349,6 +396,11 @@ int main(void) {
         STORY(a_proposal_gets_its_vote_only_once_its_parent_has_arrived),
         STORY(a_proposal_that_waited_for_its_parent_gets_no_vote_in_a_later_view),
         STORY(a_block_that_does_not_extend_the_decided_one_gets_no_vote),
+        STORY(an_old_timeout_certificate_in_a_proposal_does_not_take_the_view_back),
+        STORY(a_timeout_certificate_that_reports_an_unknown_block_does_not_end_its_view),
+        STORY(a_proposal_of_a_decided_view_is_ignored),
+        STORY(a_branch_that_has_lost_is_not_built_on),
+        STORY(only_the_first_proposal_of_the_present_view_waits_for_its_parent),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
