@@ -220,7 +220,8 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
     client *self = *slot;
     if (code == MHD_CONNECTION_NOTIFY_STARTED) {
         *slot = self = QOF_NEW(client);
-        *self = (client){.http = http, .handle = connection, .call = {.service = http->service, .flow = &self->flow}};
+        *self = (client){
+            .http = http, .handle = connection, .call = {.service = http->service, .flow = &self->flow}};
         qof_connection_add(&self->connection, &http->service->http_clients,
                            qof_remote_address_of(descriptor_of(self)), self);
         qof_flow_init(&self->flow, &http->service->intake, &self->connection);
