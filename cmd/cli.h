@@ -51,8 +51,9 @@ struct cmd_args {
 /* Parses what follows the verb, up to a NULL, answers --help, and runs the verb. Returns the exit status. */
 int cmd_run(const cmd_verb *verb, int argc, char **argv);
 
-/* The flag's value, or NULL if it was not given. */
+/* Returns the flag's value, or NULL if it was not given. */
 const char *cmd_text(const cmd_args *args, const char *flag);
+/* Returns whether the flag was given. */
 bool cmd_has(const cmd_args *args, const char *flag);
 /* Yields each value of a flag that repeats, then NULL. Start *cursor at 0. */
 const char *cmd_each(const cmd_args *args, const char *flag, size_t *cursor);
@@ -61,11 +62,11 @@ const char *cmd_each(const cmd_args *args, const char *flag, size_t *cursor);
 bool cmd_number(const cmd_args *args, const char *flag, uint64_t least, uint64_t most, uint64_t *value);
 bool cmd_choice(const cmd_args *args, const char *flag, const char *const *choices, unsigned *index);
 
-/* The home that CMD_HOME_FLAG describes. Release it with qof_home_free. */
+/* Fills in the home that CMD_HOME_FLAG describes. Release it with qof_home_free. */
 void cmd_home(const cmd_args *args, qof_home *home);
-/* The home's settings, under the flags if the verb takes them. */
+/* Reads the home's settings, and lets the flags override them if the verb takes settings. */
 bool cmd_settings(const cmd_args *args, const qof_home *home, qof_settings *settings, qof_error *error);
-/* Only the flags, whose values cmd_run has checked. */
+/* Applies only the flags. It cannot fail, since cmd_run has checked their values. */
 void cmd_apply_settings(const cmd_args *args, qof_settings *settings);
 
 /* Each tells standard error, with untrusted text escaped, and returns its exit status. `args` is NULL before

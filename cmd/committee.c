@@ -111,7 +111,7 @@ static bool check_fits_home(const qof_home *home, const qof_committee *committee
                                 home->path);
 }
 
-/* A slip on the command line must not cost a key or an entry. */
+/* A mistyped --out must not overwrite a key or an entry. */
 static bool check_replaceable(const char *path, qof_error *error) {
     struct stat status;
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size == 0)

@@ -6,9 +6,10 @@
 
 extern const cmd_flag cmd_committee_flags[];
 
-/* On false these have reported a usage error. */
+/* Starts a committee of n from cmd_committee_flags. The caller adds the members. On false it has reported a
+ * usage error. */
 bool cmd_new_committee(const cmd_args *args, unsigned n, qof_committee *committee);
-/* Copies the flag's value, if it was given, into `size` bytes. */
+/* Copies the flag's value, if it was given, into `size` bytes. On false it has reported a usage error. */
 bool cmd_copy_text(const cmd_args *args, const char *flag, char *to, size_t size);
 
 /* Prints the fingerprint, and with `in_full` all that the file holds. */

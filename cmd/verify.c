@@ -9,7 +9,7 @@
 #include "qof/proof/committee_file.h"
 
 #define MAX_INPUT_BYTES (1024 * QOF_MIB)
-#define RPC_PATIENCE (30 * QOF_SECOND)
+#define RPC_TIMEOUT (30 * QOF_SECOND)
 
 static void tally(cmd_audit *audit, uint64_t height_before) {
     const qof_verifier *verifier = audit->verifier;
@@ -149,7 +149,7 @@ static int run(const cmd_args *args) {
         return cmd_usage(args, "--from %" PRIu64 " is after --to %" PRIu64, from, to);
 
     qof_error error;
-    cmd_http *rpc = url ? cmd_http_open(url, RPC_PATIENCE, &error) : NULL;
+    cmd_http *rpc = url ? cmd_http_open(url, RPC_TIMEOUT, &error) : NULL;
     if (url && !rpc)
         return cmd_usage(args, "--rpc: %s", error.message);
     bool ok = audit_all(args, rpc, from, to, &error);

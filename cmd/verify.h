@@ -16,7 +16,7 @@ typedef struct cmd_audit {
     uint64_t least_by_id_size, least_by_id_position;
 } cmd_audit;
 
-/* Each checks one input, and counts it. */
+/* Each checks one input, and counts it. After a failure the counts are as they were. */
 bool cmd_audit_answer(cmd_audit *audit, qof_json answer, qof_error *error);
 bool cmd_audit_empty_block(cmd_audit *audit, uint64_t height, qof_error *error);
 

@@ -16,18 +16,22 @@
 #define QOF_KIB ((size_t)1024)
 #define QOF_MIB (QOF_KIB * 1024)
 
-/* For our own bugs, never for input. Stays on in release builds. */
+/* States an invariant of our own code, never a property of input. It stays on in release builds. */
 #define QOF_ASSERT(condition) ((condition) ? (void)0 : qof_panic(__FILE__, __LINE__, #condition))
+/* Names the place on standard error, and aborts. */
 _Noreturn void qof_panic(const char *file, int line, const char *what);
 
-/* Every size is checked against a limit first, so running out of memory ends the process. Release all of
- * these with free. */
-void *qof_alloc(size_t count, size_t size) __attribute__((returns_nonnull)); /* zeroed */
+/* Callers check every size against a limit first, so running out of memory ends the process, and none of
+ * these returns NULL. Release the results with free. qof_alloc zeroes its memory, qof_resize is reallocarray,
+ * and qof_format returns what printf would print. */
+void *qof_alloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *qof_resize(void *memory, size_t count, size_t size) __attribute__((returns_nonnull));
 char *qof_format(const char *format, ...) QOF_PRINTF(1, 2) __attribute__((returns_nonnull));
 #define QOF_NEW(type) ((type *)qof_alloc(1, sizeof(type)))
 
-/* Both yield false, for `return qof_fail(...)`. qof_explain puts "context: " before the message. */
+/* qof_error_set fills in an error, and qof_error_prefix puts "context: " before its message. A message that
+ * is too long is cut short. qof_fail and qof_explain do the same and yield false, for `return qof_fail(...)`.
+ */
 #define qof_fail(error, code, ...) (qof_error_set(error, code, __VA_ARGS__), false)
 #define qof_explain(error, ...) (qof_error_prefix(error, __VA_ARGS__), false)
 void qof_error_set(qof_error *error, qof_code code, const char *format, ...) QOF_PRINTF(3, 4);

@@ -17,15 +17,16 @@ typedef struct qof_endpoint_text {
     char text[sizeof "tcp://[]:65535" + QOF_MAX_HOST];
 } qof_endpoint_text;
 
-/* Resolves nothing. The scheme may be in any letter case, and a bare HOST:PORT means TCP. */
+/* Parses an address, and resolves nothing. The error quotes the text. The scheme may be in any letter case,
+ * and a bare HOST:PORT means TCP. */
 bool qof_endpoint_parse(qof_endpoint *endpoint, const char *text, qof_error *error);
-/* The canonical spelling, which always has its scheme. */
+/* Returns the canonical spelling, which always has its scheme. */
 qof_endpoint_text qof_endpoint_print(const qof_endpoint *endpoint);
-/* Whether it is 0.0.0.0 or ::, on which one can listen but not be reached. */
+/* Returns whether it is 0.0.0.0 or ::, on which one can listen but not be reached. */
 bool qof_endpoint_is_wildcard(const qof_endpoint *endpoint);
-/* Whether only this machine can reach it. */
+/* Returns whether only this machine can reach it. */
 bool qof_endpoint_is_local(const qof_endpoint *endpoint);
-/* Where this machine reaches a listener of its own: loopback, in place of a wildcard. */
+/* Returns where this machine reaches a listener of its own: loopback, in place of a wildcard. */
 qof_endpoint qof_endpoint_from_here(const qof_endpoint *listener);
 
 #endif

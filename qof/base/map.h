@@ -16,16 +16,20 @@ typedef struct qof_map {
     qof_map_key key;
 } qof_map;
 
+/* Starts an empty map, with a copy of the key. */
 void qof_map_init(qof_map *map, const qof_map_key *key);
-/* Leaves an empty map that can be used again. */
+/* Frees the table but not the items, and leaves an empty map that can be used again. */
 void qof_map_free(qof_map *map);
+/* Returns the item with this id, or NULL. */
 void *qof_map_get(const qof_map *map, const qof_hash *id);
-/* A large map waits for memory at each lookup. Warming a group of ids first lets those waits overlap. */
+/* Each lookup in a large map misses the cache. This prefetches the slots and items of at most QOF_MAP_GROUP
+ * ids, so that the misses overlap. It changes nothing. */
 #define QOF_MAP_GROUP 32
 void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count);
-/* The item's id must not be in the map. */
+/* Adds an item whose id is not in the map. The item must stay where it is, with that id, until it is removed.
+ */
 void qof_map_add(qof_map *map, void *item);
-/* The item must be in the map. */
+/* Removes an item that is in the map, and does not free it. */
 void qof_map_remove(qof_map *map, const void *item);
 /* Yields each item, then NULL. Start *cursor at 0, and do not change the map meanwhile. */
 void *qof_map_next(const qof_map *map, size_t *cursor);

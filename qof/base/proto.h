@@ -11,22 +11,25 @@ typedef struct qof_arena {
     struct qof_arena_block *blocks;
 } qof_arena;
 
-/* Uninitialised, and aligned for any type. */
+/* Returns memory that is uninitialised, aligned for any type, and valid until the arena is reset or freed. */
 void *qof_arena_alloc(qof_arena *arena, size_t count, size_t size) __attribute__((returns_nonnull));
 /* Releases what was allocated, but keeps one small block for the next message. */
 void qof_arena_reset(qof_arena *arena);
+/* Releases everything, and leaves an empty arena. */
 void qof_arena_free(qof_arena *arena);
 
-/* Returns NULL if the bytes are malformed, or would take more than `budget` bytes of the arena. */
+/* Unpacks a message into the arena. Returns NULL if the bytes are malformed, or would take more than `budget`
+ * bytes of the arena. */
 void *qof_unpack(qof_arena *arena, const ProtobufCMessageDescriptor *type, qof_bytes bytes, size_t budget);
 /* Appends the encoded message. */
 void qof_pack(qof_buf *out, const ProtobufCMessage *message);
 
+/* Returns a bytes field, borrowed from its message. */
 static inline qof_bytes qof_from_pb(ProtobufCBinaryData field) {
     return (qof_bytes){field.data, field.len};
 }
 
-/* For packing only: protobuf-c has no const view of bytes. */
+/* Lends bytes to a message that is only to be packed: protobuf-c has no const view of them. */
 static inline ProtobufCBinaryData qof_to_pb(qof_bytes bytes) {
     return (ProtobufCBinaryData){bytes.len, (uint8_t *)bytes.data};
 }

@@ -176,11 +176,12 @@ static size_t edit_distance(const char *a, const char *b) {
 }
 
 void qof_nearest_offer(qof_nearest *nearest, const char *choice) {
-    size_t distance = QOF_ONE_SLIP * edit_distance(nearest->word, choice);
-    /* A word that was cut short or drawn out comes right after one that has a single slip. */
+    size_t distance = QOF_ONE_TYPO * edit_distance(nearest->word, choice);
+    /* A choice that contains the word, or is contained in it, ranks just behind one that is a single typo
+     * away. */
     if (strlen(nearest->word) >= 3 && strlen(choice) >= 3 &&
         (strcasestr(choice, nearest->word) || strcasestr(nearest->word, choice)))
-        distance = QOF_MIN(distance, QOF_ONE_SLIP + 1);
+        distance = QOF_MIN(distance, QOF_ONE_TYPO + 1);
     if (!nearest->best || distance < nearest->distance) {
         nearest->best = choice;
         nearest->distance = distance;

@@ -16,7 +16,7 @@ bool qof_text_as_utf8(qof_bytes file, qof_buf *storage, qof_bytes *text, qof_err
  * The path "-" is standard input. qof_text_read also decodes. */
 bool qof_bytes_read(const char *path, size_t max_bytes, qof_buf *bytes, qof_error *error);
 bool qof_text_read(const char *path, size_t max_bytes, qof_buf *text, qof_error *error);
-/* What to call such a path in a message. */
+/* Returns what to call such a path in a message: the path itself, or "standard input". */
 const char *qof_input_name(const char *path);
 
 #define QOF_MAX_UTF8 4 /* bytes of one character */
@@ -46,14 +46,15 @@ bool qof_is_utf8(const char *text);
 void qof_text_escape(qof_buf *out, qof_bytes text);
 /* The same for a message that quotes its input. */
 void qof_error_escape(qof_error *error);
-/* Cuts off the spaces at both ends, no-break and zero-width ones too, in place. */
+/* Cuts off the spaces at both ends, no-break and zero-width ones too, in place. Returns the new start. */
 char *qof_text_trim(char *text);
 /* Appends `text` with its words wrapped at `width` columns, each line after the first beginning with
  * `indent`. The first word goes where `out` ends. */
 void qof_text_wrap(qof_buf *out, const char *text, const char *indent, size_t width);
-/* Takes decimal digits and nothing else. */
+/* Parses decimal digits and nothing else. Returns false, and leaves `value` alone, also from 2^64 on. */
 bool qof_text_number(const char *text, uint64_t *value);
-/* Appends the bytes. Takes only the one padded spelling of them, in the standard alphabet. */
+/* Appends the bytes. Returns false unless the digits are their one padded spelling, in the standard alphabet.
+ */
 bool qof_base64_decode(const char *digits, size_t count, qof_buf *out);
 
 /* Finds the valid choice that is nearest to a mistaken word. Set `word`, offer each choice, read `best`. */
@@ -64,8 +65,9 @@ typedef struct qof_nearest {
 } qof_nearest;
 
 /* The distance of one wrong, missing or extra letter, or of two that are swapped. */
-#define QOF_ONE_SLIP 2
+#define QOF_ONE_TYPO 2
 
+/* Makes `choice`, which is borrowed, the best if it is nearer than every choice before it. */
 void qof_nearest_offer(qof_nearest *nearest, const char *choice);
 
 #endif

@@ -152,13 +152,13 @@ static void print_setting(const qof_setting *setting, const qof_settings *settin
     qof_buf value = {0};
     qof_setting_print(setting, &defaults, &usual);
     qof_setting_print(setting, settings, &value);
-    bool dormant = strcmp(setting->section, "limits") == 0 &&
-                   qof_bytes_equal(qof_buf_bytes(&usual), qof_buf_bytes(&value));
+    bool commented = strcmp(setting->section, "limits") == 0 &&
+                     qof_bytes_equal(qof_buf_bytes(&usual), qof_buf_bytes(&value));
     const char *text = (const char *)value.data;
     const char *quote = !strchr(text, ' ') ? "" : strchr(text, '"') ? "'" : "\"";
     qof_buf_printf(out, "\n# ");
     qof_text_wrap(out, setting->help, "# ", COMMENT_WIDTH);
-    qof_buf_printf(out, "\n%s%s = %s%s%s\n", dormant ? "#" : "", setting->name, quote, text, quote);
+    qof_buf_printf(out, "\n%s%s = %s%s%s\n", commented ? "#" : "", setting->name, quote, text, quote);
     qof_buf_free(&value);
     qof_buf_free(&usual);
 }

@@ -113,13 +113,13 @@ bool qof_home_lock(qof_home *home, qof_error *error) {
         return qof_fail(error, QOF_SYSTEM, "cannot write in %s: %s", home->data, strerror(errno));
     if (fcntl(home->lock, F_OFD_SETLK, &lock) != 0)
         return lock_refused(home, error);
-    /* The id is a courtesy: on a full disk the lock holds without it. */
+    /* The id only improves a message, so on a full disk the lock holds without it. */
     if (ftruncate(home->lock, 0) == 0)
         dprintf(home->lock, "%ld\n", (long)getpid());
     return true;
 }
 
-/* The folder alone is no store: a disk that failed to mount leaves one. */
+/* An empty folder does not count as a store, because a disk that failed to mount leaves one. */
 bool qof_home_has_store(const qof_home *home) {
     char *path = qof_format("%s/data.mdb", home->log);
     bool found = qof_path_exists(path);
@@ -167,7 +167,7 @@ static bool write_files(const qof_home *home, const uint8_t *seed, qof_bytes con
         done++;
     if (done == QOF_COUNT(files) && (!seed || qof_key_save(seed, home->key, error)))
         return true;
-    /* Half a home could neither start nor be made again. */
+    /* A partly written home is removed, because it could neither start nor be created again. */
     while (done > 0)
         unlink(files[--done].path);
     return false;

@@ -129,11 +129,11 @@ void qof_setting_print(const qof_setting *setting, const qof_settings *settings,
 }
 
 /* Other QOFD_ names are left alone: scripts use them, and Kubernetes sets them for a service called qofd. One
- * that is a slip of the finger away from a setting is refused, or it would be ignored in silence. */
+ * that is a single typo away from a setting is refused, or it would be ignored in silence. */
 static bool check_unknown_variable(const char *name, qof_error *error) {
     qof_nearest nearest = {.word = name};
     qof_nearest_offer(&nearest, qof_setting_nearest(name)->name);
-    if (nearest.distance > QOF_ONE_SLIP)
+    if (nearest.distance > QOF_ONE_TYPO)
         return true;
     char *meant = qof_format("%s", nearest.best);
     for (char *at = meant; *at; at++)

@@ -41,26 +41,32 @@ typedef struct qof_setting {
 
 /* Ends with a NULL name. */
 extern const qof_setting qof_setting_table[];
+/* Returns the number of settings in that table. */
 size_t qof_setting_count(void);
 
+/* Returns the settings of a home whose config.ini sets nothing. */
 qof_settings qof_default_settings(void);
-/* Letter case does not matter, and - stands for _. NULL if there is none. */
+/* Returns the setting of that name, or NULL. Letter case does not matter, and - stands for _. */
 const qof_setting *qof_setting_find(const char *name);
+/* Returns the setting whose name is nearest to a mistaken one. It is never NULL. */
 const qof_setting *qof_setting_nearest(const char *name);
-/* The error quotes the value and names the nearest valid one. The caller adds where the value came from. */
+/* Sets one setting from text. The error quotes the value and names the nearest valid one. The caller adds
+ * where the value came from. */
 bool qof_setting_parse(const qof_setting *setting, qof_settings *settings, const char *text,
                        qof_error *error);
 /* Appends the value as qof_setting_parse takes it. */
 void qof_setting_print(const qof_setting *setting, const qof_settings *settings, qof_buf *out);
 
-/* A member holds a key and a store, and only a member listens on p2p and stream. */
+/* Returns whether the daemon is a member. A member holds a key and a store, and only a member listens on p2p
+ * and stream. */
 bool qof_settings_is_member(const qof_settings *settings);
 /* Fails if settings that are each valid cannot go together. */
 bool qof_settings_check(const qof_settings *settings, qof_error *error);
 
-/* Each changes only the settings that its source names. */
+/* Applies the QOFD_* variables of an environment that ends with NULL. Fails on a bad value or a mistyped
+ * name. */
 bool qof_settings_read_environment(qof_settings *settings, char *const *environment, qof_error *error);
-/* Takes the bytes of config.ini as they were saved. Errors begin with `name` and the line. */
+/* Applies what config.ini sets, given its bytes as they were saved. Errors begin with `name` and the line. */
 bool qof_settings_read_file(qof_settings *settings, const char *name, qof_bytes file, qof_error *error);
 /* Appends a config.ini with comments. */
 void qof_settings_print_file(const qof_settings *settings, qof_buf *out);

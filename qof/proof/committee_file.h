@@ -13,12 +13,14 @@ bool qof_committee_parse(qof_committee *committee, qof_bytes file, qof_error *er
 bool qof_committee_load(qof_committee *committee, const char *path, qof_error *error);
 /* Numbers the members as the file would, checks what the file would have to hold, and seals the committee. */
 bool qof_committee_finish(qof_committee *committee, qof_error *error);
+/* Appends the file of a finished committee, with a NUL after it. */
 void qof_committee_print(const qof_committee *committee, qof_buf *out);
 
-/* A public entry is one element of the file's "members". */
+/* Reads a public entry, which is one element of the file's "members". Errors name the path. */
 bool qof_member_load(qof_member *member, const char *path, qof_error *error);
 /* Checks the name and the addresses, and gives those their canonical spelling. */
 bool qof_member_finish(qof_member *member, qof_error *error);
+/* Appends the public entry of a finished member, with a NUL after it. */
 void qof_member_print(const qof_member *member, qof_buf *out);
 
 #endif

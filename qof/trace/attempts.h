@@ -22,10 +22,12 @@ typedef struct qof_attempts {
     uint32_t count;
 } qof_attempts;
 
+/* Starts an empty table. */
 void qof_attempts_init(qof_attempts *attempts);
-/* Leaves an empty table that can be used again. */
+/* Frees every attempt, and leaves an empty table that can be used again. */
 void qof_attempts_free(qof_attempts *attempts);
-/* A fresh entry begins an attempt. NULL for a late repeat of one that came out before the first entry given.
+/* Returns the entry's attempt, which the table owns; a fresh entry begins one. Returns NULL for a late repeat
+ * of one that came out before the first entry given.
  */
 const qof_attempt *qof_attempts_take(qof_attempts *attempts, const qof_history_entry *entry);
 

@@ -5,7 +5,7 @@
 
 #include "qof/base/text.h"
 #include "qof/trace/replay.h"
-#include "qof/trace/stories.h"
+#include "qof/trace/timelines.h"
 
 /* Cuts the ending that begins with `mark` off the text, and reads its number. */
 static bool take_ending(char *text, char mark, uint64_t *number) {
@@ -41,25 +41,25 @@ static uint64_t height_of(const inquiry *self, size_t round) {
     return *(const uint64_t *)qof_deque_at(&self->heights, round);
 }
 
-static qof_story *story_of(const inquiry *self, unsigned which, const qof_attempt *attempt) {
-    return qof_story_of(&self->explanation->sides[which], &attempt->id, attempt->number,
-                        self->history->height);
+static qof_timeline *timeline_of(const inquiry *self, unsigned which, const qof_attempt *attempt) {
+    return qof_timeline_of(&self->explanation->sides[which], &attempt->id, attempt->number,
+                           self->history->height);
 }
 
-static void note_fate(void *context, const qof_replay *replay, const qof_replayed *output) {
+static void note_outcome(void *context, const qof_replay *replay, const qof_replayed *output) {
     inquiry *self = context;
     self->outputs++;
     for (unsigned which = 0; which < 2; which++) {
-        qof_story *story = story_of(self, which, output->attempt);
-        if (!story)
+        qof_timeline *timeline = timeline_of(self, which, output->attempt);
+        if (!timeline)
             continue;
-        story->fate = output->logged ? QOF_FATE_LOGGED : QOF_FATE_DROPPED;
-        story->height = replay->history->height;
-        story->set = output->set;
-        story->position = output->position;
-        story->sequence = self->outputs;
-        for (story->round = 0; height_of(self, story->round) < story->height;)
-            story->round++;
+        timeline->outcome = output->logged ? QOF_OUTCOME_LOGGED : QOF_OUTCOME_DROPPED;
+        timeline->height = replay->history->height;
+        timeline->set = output->set;
+        timeline->position = output->position;
+        timeline->sequence = self->outputs;
+        for (timeline->round = 0; height_of(self, timeline->round) < timeline->height;)
+            timeline->round++;
     }
 }
 
@@ -70,60 +70,63 @@ static bool approach(inquiry *self, uint64_t height, qof_error *error) {
     return on_the_way || qof_replay_seek(&self->replay, mark, error);
 }
 
-/* What is told must be what happened. The newest entries may not be in the stored log yet. */
-static bool check_against_log(const inquiry *self, qof_story *story, qof_error *error) {
+/* Checks the replay against the stored log, so that a wrong explanation is never given. The newest entries
+ * may not be in the stored log yet. */
+static bool check_against_log(const inquiry *self, qof_timeline *timeline, qof_error *error) {
     const qof_disk *disk = &self->history->disk;
     qof_bytes value;
     qof_log_record logged;
-    if (story->fate != QOF_FATE_LOGGED || !qof_disk_get(disk, QOF_TABLE_LOG, story->position, &value))
+    if (timeline->outcome != QOF_OUTCOME_LOGGED ||
+        !qof_disk_get(disk, QOF_TABLE_LOG, timeline->position, &value))
         return true;
-    if (!qof_log_record_decode(&logged, value) || !qof_hash_equal(&logged.entry.id, &story->attempt.id) ||
-        logged.entry.set != story->set)
+    if (!qof_log_record_decode(&logged, value) || !qof_hash_equal(&logged.entry.id, &timeline->attempt.id) ||
+        logged.entry.set != timeline->set)
         return qof_fail(error, QOF_DAMAGED,
-                        "the stored lists do not give the stored log at position %" PRIu64, story->position);
-    if (qof_disk_get(disk, QOF_TABLE_FAILURES, story->position, &value))
-        story->fate = QOF_FATE_FAILED;
+                        "the stored lists do not give the stored log at position %" PRIu64,
+                        timeline->position);
+    if (qof_disk_get(disk, QOF_TABLE_FAILURES, timeline->position, &value))
+        timeline->outcome = QOF_OUTCOME_FAILED;
     return true;
 }
 
 /* The height of the round in which it became stable, or 0 if it has not. */
-static uint64_t stable_height(const inquiry *self, const qof_story *story) {
-    unsigned stable_at = self->explanation->scene.veto + self->explanation->committee->f;
+static uint64_t stable_height(const inquiry *self, const qof_timeline *timeline) {
+    unsigned stable_at = self->explanation->graph.veto + self->explanation->committee->f;
     size_t earliest = SIZE_MAX;
-    QOF_EACH_MEMBER (member, story->lists) {
+    QOF_EACH_MEMBER (member, timeline->lists) {
         unsigned by_then = 0;
-        QOF_EACH_MEMBER (other, story->lists)
-            by_then += story->listings[other].round <= story->listings[member].round;
+        QOF_EACH_MEMBER (other, timeline->lists)
+            by_then += timeline->listings[other].round <= timeline->listings[member].round;
         if (by_then >= stable_at)
-            earliest = QOF_MIN(earliest, story->listings[member].round);
+            earliest = QOF_MIN(earliest, timeline->listings[member].round);
     }
     return earliest == SIZE_MAX ? 0 : height_of(self, earliest);
 }
 
-static bool follow(inquiry *self, qof_story *story, qof_error *error) {
-    uint64_t height = stable_height(self, story);
-    if (!height || qof_story_is_out(story))
+static bool follow(inquiry *self, qof_timeline *timeline, qof_error *error) {
+    uint64_t height = stable_height(self, timeline);
+    if (!height || qof_timeline_is_out(timeline))
         return true;
     if (!approach(self, height, error))
         return false;
-    while (!qof_story_is_out(story) && qof_history_has_next(self->history)) {
-        if (!qof_replay_round(&self->replay, note_fate, self, error))
+    while (!qof_timeline_is_out(timeline) && qof_history_has_next(self->history)) {
+        if (!qof_replay_round(&self->replay, note_outcome, self, error))
             return false;
     }
     return true;
 }
 
-static bool learn_fates(inquiry *self, qof_error *error) {
+static bool learn_outcomes(inquiry *self, qof_error *error) {
     struct qof_side *sides = self->explanation->sides;
     for (const struct qof_side *side = sides; side < sides + 2; side++) {
-        for (size_t i = 0; i < side->stories.count; i++) {
-            if (!follow(self, qof_story_at(side, i), error))
+        for (size_t i = 0; i < side->timelines.count; i++) {
+            if (!follow(self, qof_timeline_at(side, i), error))
                 return false;
         }
     }
     for (const struct qof_side *side = sides; side < sides + 2; side++) {
-        for (size_t i = 0; i < side->stories.count; i++) {
-            if (!check_against_log(self, qof_story_at(side, i), error))
+        for (size_t i = 0; i < side->timelines.count; i++) {
+            if (!check_against_log(self, qof_timeline_at(side, i), error))
                 return false;
         }
     }
@@ -131,64 +134,65 @@ static bool learn_fates(inquiry *self, qof_error *error) {
 }
 
 static bool choose(struct qof_side *side, const qof_query *query, qof_error *error) {
-    for (size_t i = 0; i < side->stories.count; i++) {
-        const qof_story *story = qof_story_at(side, i);
-        bool named = story->attempt.number == query->number && story->attempt.again == query->again;
-        bool better = !side->chosen || story->fate >= QOF_FATE_LOGGED || side->chosen->fate < QOF_FATE_LOGGED;
+    for (size_t i = 0; i < side->timelines.count; i++) {
+        const qof_timeline *timeline = qof_timeline_at(side, i);
+        bool named = timeline->attempt.number == query->number && timeline->attempt.again == query->again;
+        bool better = !side->chosen || timeline->outcome >= QOF_OUTCOME_LOGGED ||
+                      side->chosen->outcome < QOF_OUTCOME_LOGGED;
         if (query->names_attempt ? named : better)
-            side->chosen = story;
+            side->chosen = timeline;
     }
     return side->chosen ||
            qof_fail(error, QOF_MALFORMED, "the history has no such attempt; the last one is %s",
-                    qof_attempt_name_of(&qof_story_at(side, side->stories.count - 1)->attempt).text);
+                    qof_attempt_name_of(&qof_timeline_at(side, side->timelines.count - 1)->attempt).text);
 }
 
-static bool comes_before(const qof_story *a, const qof_story *b) {
-    if (!qof_story_is_out(a) || !qof_story_is_out(b))
-        return qof_story_is_out(a);
+static bool comes_before(const qof_timeline *a, const qof_timeline *b) {
+    if (!qof_timeline_is_out(a) || !qof_timeline_is_out(b))
+        return qof_timeline_is_out(a);
     return a->height != b->height ? a->height < b->height : a->sequence < b->sequence;
 }
 
 unsigned qof_explanation_ahead_in(const qof_explanation *explanation, unsigned member) {
     uint64_t places[2];
     for (unsigned which = 0; which < 2; which++) {
-        const qof_story *story = explanation->sides[which].chosen;
-        bool counts = qof_explanation_counts(explanation, story, member);
-        places[which] = counts ? story->listings[member].place : QOF_NOT_PLACED;
+        const qof_timeline *timeline = explanation->sides[which].chosen;
+        bool counts = qof_explanation_counts(explanation, timeline, member);
+        places[which] = counts ? timeline->listings[member].place : QOF_NOT_PLACED;
     }
     return places[0] == places[1] ? 2 : places[1] < places[0];
 }
 
 static void count_lists(qof_explanation *explanation) {
     for (unsigned which = 0; which < 2; which++) {
-        const qof_story *story = explanation->sides[which].chosen;
+        const qof_timeline *timeline = explanation->sides[which].chosen;
         unsigned lists = 0;
-        QOF_EACH_MEMBER (member, story->lists) {
-            lists += qof_explanation_counts(explanation, story, member);
+        QOF_EACH_MEMBER (member, timeline->lists) {
+            lists += qof_explanation_counts(explanation, timeline, member);
             explanation->ahead[which] += qof_explanation_ahead_in(explanation, member) == which;
         }
-        explanation->stable[which] = lists >= explanation->scene.veto + explanation->committee->f;
+        explanation->stable[which] = lists >= explanation->graph.veto + explanation->committee->f;
     }
 }
 
-static void add_figure(void *context, const qof_replay *replay, const qof_replayed *vertex) {
+static void add_vertex(void *context, const qof_replay *replay, const qof_replayed *replayed) {
     inquiry *self = context;
     qof_explanation *explanation = self->explanation;
-    size_t index = explanation->scene.figures.count;
-    qof_figure *figure = qof_scene_add(&explanation->scene, vertex->attempt);
-    figure->rank = qof_graph_rank(replay->graph, vertex->vertex);
-    figure->set = vertex->set;
-    QOF_EACH_MEMBER (member, vertex->lists)
-        figure->places[member] = qof_graph_place(replay->graph, vertex->vertex, member);
+    size_t index = explanation->graph.vertices.count;
+    qof_round_vertex *vertex = qof_round_graph_add(&explanation->graph, replayed->attempt);
+    vertex->rank = qof_graph_rank(replay->graph, replayed->vertex);
+    vertex->set = replayed->set;
+    QOF_EACH_MEMBER (member, replayed->lists)
+        vertex->places[member] = qof_graph_place(replay->graph, replayed->vertex, member);
     for (unsigned which = 0; which < 2; which++) {
-        if (story_of(self, which, vertex->attempt) != explanation->sides[which].chosen)
+        if (timeline_of(self, which, replayed->attempt) != explanation->sides[which].chosen)
             continue;
-        figure->attempt.again = explanation->sides[which].chosen->attempt.again;
+        vertex->attempt.again = explanation->sides[which].chosen->attempt.again;
         *(which == explanation->first ? &explanation->cause.first : &explanation->cause.second) = index;
     }
 }
 
-static bool set_scene(inquiry *self, qof_error *error) {
+static bool build_round_graph(inquiry *self, qof_error *error) {
     qof_explanation *explanation = self->explanation;
     size_t round = explanation->round;
     if (!approach(self, height_of(self, round), error))
@@ -198,35 +202,35 @@ static bool set_scene(inquiry *self, qof_error *error) {
             return false;
     }
     explanation->cause.first = explanation->cause.second = SIZE_MAX;
-    if (!qof_replay_round(&self->replay, add_figure, self, error))
+    if (!qof_replay_round(&self->replay, add_vertex, self, error))
         return false;
-    explanation->scene.outputs = explanation->scene.figures.count;
+    explanation->graph.outputs = explanation->graph.vertices.count;
     for (size_t i = 0; i < self->replay.vertices.count; i++) {
         if (!qof_replay_at(&self->replay, i)->out)
-            add_figure(self, &self->replay, qof_replay_at(&self->replay, i));
+            add_vertex(self, &self->replay, qof_replay_at(&self->replay, i));
     }
     if (explanation->cause.second == SIZE_MAX) {
-        explanation->cause.second = explanation->scene.figures.count;
-        qof_scene_add(&explanation->scene, &explanation->sides[!explanation->first].chosen->attempt);
+        explanation->cause.second = explanation->graph.vertices.count;
+        qof_round_graph_add(&explanation->graph, &explanation->sides[!explanation->first].chosen->attempt);
     }
     return true;
 }
 
 static bool settle(inquiry *self, qof_error *error) {
     qof_explanation *explanation = self->explanation;
-    const qof_story *pair[] = {explanation->sides[0].chosen, explanation->sides[1].chosen};
+    const qof_timeline *pair[] = {explanation->sides[0].chosen, explanation->sides[1].chosen};
     if (strcmp(qof_attempt_name_of(&pair[0]->attempt).text, qof_attempt_name_of(&pair[1]->attempt).text) == 0)
         return qof_fail(error, QOF_MALFORMED, "both name the same transaction");
     explanation->first = comes_before(pair[1], pair[0]);
     explanation->rounds = self->heights.count;
-    bool decided = qof_story_is_out(pair[explanation->first]);
+    bool decided = qof_timeline_is_out(pair[explanation->first]);
     explanation->round = decided ? pair[explanation->first]->round : QOF_MAX(explanation->rounds, 1) - 1;
     count_lists(explanation);
     if (!decided)
         return true;
-    return set_scene(self, error) &&
-           ((explanation->cause.first < explanation->scene.outputs &&
-             qof_scene_judge(&explanation->scene, &explanation->cause)) ||
+    return build_round_graph(self, error) &&
+           ((explanation->cause.first < explanation->graph.outputs &&
+             qof_round_graph_find_cause(&explanation->graph, &explanation->cause)) ||
             qof_fail(error, QOF_DAMAGED, "the stored lists give no reason for the order of round %zu",
                      explanation->round));
 }
@@ -236,13 +240,13 @@ bool qof_explanation_find(qof_explanation *explanation, const qof_committee *com
     *explanation = (qof_explanation){
         .committee = committee,
         .whole = history->start == 0,
-        .sides = {{.stories = QOF_DEQUE_OF(qof_story)}, {.stories = QOF_DEQUE_OF(qof_story)}},
+        .sides = {{.timelines = QOF_DEQUE_OF(qof_timeline)}, {.timelines = QOF_DEQUE_OF(qof_timeline)}},
         .cause.path = QOF_DEQUE_OF(size_t)};
-    qof_scene_init(&explanation->scene, committee);
+    qof_round_graph_init(&explanation->graph, committee);
     inquiry self = {.explanation = explanation, .history = history, .heights = QOF_DEQUE_OF(uint64_t)};
     qof_replay_init(&self.replay, committee, history);
-    bool ok = qof_stories_gather(explanation, history, queries, &self.heights, error) &&
-              learn_fates(&self, error) && choose(&explanation->sides[0], &queries[0], error) &&
+    bool ok = qof_timelines_gather(explanation, history, queries, &self.heights, error) &&
+              learn_outcomes(&self, error) && choose(&explanation->sides[0], &queries[0], error) &&
               choose(&explanation->sides[1], &queries[1], error) && settle(&self, error);
     qof_replay_free(&self.replay);
     qof_deque_free(&self.heights);
@@ -250,8 +254,8 @@ bool qof_explanation_find(qof_explanation *explanation, const qof_committee *com
 }
 
 void qof_explanation_free(qof_explanation *explanation) {
-    qof_deque_free(&explanation->sides[0].stories);
-    qof_deque_free(&explanation->sides[1].stories);
-    qof_deque_free(&explanation->scene.figures);
+    qof_deque_free(&explanation->sides[0].timelines);
+    qof_deque_free(&explanation->sides[1].timelines);
+    qof_deque_free(&explanation->graph.vertices);
     qof_deque_free(&explanation->cause.path);
 }

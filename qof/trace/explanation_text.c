@@ -1,52 +1,53 @@
 #include <inttypes.h>
 
 #include "qof/base/text.h"
-#include "qof/trace/stories.h"
+#include "qof/trace/timelines.h"
 
 static const char labels[] = "AB";
 
-static void print_fate(const qof_explanation *explanation, const qof_story *story, FILE *to) {
+static void print_outcome(const qof_explanation *explanation, const qof_timeline *timeline, FILE *to) {
     unsigned f = explanation->committee->f;
-    unsigned lists = qof_members_count(story->lists);
-    if (story->fate == QOF_FATE_PENDING && lists >= explanation->scene.veto + f)
+    unsigned lists = qof_members_count(timeline->lists);
+    if (timeline->outcome == QOF_OUTCOME_PENDING && lists >= explanation->graph.veto + f)
         fputs("pending: stable, but its turn has not come", to);
-    else if (story->fate == QOF_FATE_PENDING)
+    else if (timeline->outcome == QOF_OUTCOME_PENDING)
         fprintf(to, "pending: in %u of the %u decided lists that it needs", lists,
-                explanation->scene.veto + f);
-    else if (story->fate == QOF_FATE_FORGOTTEN)
+                explanation->graph.veto + f);
+    else if (timeline->outcome == QOF_OUTCOME_FORGOTTEN)
         fputs("forgotten: too few members listed it", to);
-    else if (story->fate == QOF_FATE_DROPPED)
+    else if (timeline->outcome == QOF_OUTCOME_DROPPED)
         fprintf(to, "dropped in round %zu, set %" PRIu64 ": fewer than %u members' apps had passed it",
-                story->round, story->set, f + 1);
+                timeline->round, timeline->set, f + 1);
     else
-        fprintf(to, "logged in round %zu, at position %" PRIu64 ", set %" PRIu64 "%s", story->round,
-                story->position, story->set, story->fate == QOF_FATE_FAILED ? "; failed in its block" : "");
+        fprintf(to, "logged in round %zu, at position %" PRIu64 ", set %" PRIu64 "%s", timeline->round,
+                timeline->position, timeline->set,
+                timeline->outcome == QOF_OUTCOME_FAILED ? "; failed in its block" : "");
     fputc('\n', to);
 }
 
 static void print_side(const qof_explanation *explanation, unsigned which, FILE *to) {
     const struct qof_side *side = &explanation->sides[which];
     fprintf(to, "%c  %s\n   ", labels[which], qof_attempt_name_of(&side->chosen->attempt).text);
-    print_fate(explanation, side->chosen, to);
-    for (size_t i = 0; i < side->stories.count; i++) {
-        const qof_story *story = qof_story_at(side, i);
-        if (story == side->chosen)
+    print_outcome(explanation, side->chosen, to);
+    for (size_t i = 0; i < side->timelines.count; i++) {
+        const qof_timeline *timeline = qof_timeline_at(side, i);
+        if (timeline == side->chosen)
             continue;
-        const char *ending = story->attempt.number ? "" : "/0";
+        const char *ending = timeline->attempt.number ? "" : "/0";
         fprintf(to, "   another attempt, HASH%s%s: ", ending,
-                qof_attempt_name_of(&story->attempt).text + 2 * sizeof(qof_hash));
-        print_fate(explanation, story, to);
+                qof_attempt_name_of(&timeline->attempt).text + 2 * sizeof(qof_hash));
+        print_outcome(explanation, timeline, to);
     }
 }
 
-static void print_listing(const qof_explanation *explanation, const qof_story *story, unsigned member,
+static void print_listing(const qof_explanation *explanation, const qof_timeline *timeline, unsigned member,
                           FILE *to) {
     char cell[80] = "not listed";
-    const struct qof_listing *listing = &story->listings[member];
-    if (story->lists & qof_only(member))
+    const struct qof_listing *listing = &timeline->listings[member];
+    if (timeline->lists & qof_only(member))
         snprintf(cell, sizeof cell, "%" PRIu64 " in round %zu%s%s", listing->place, listing->round,
-                 story->passes & qof_only(member) ? "" : ", refused",
-                 qof_explanation_counts(explanation, story, member) ? "" : " (later)");
+                 timeline->passes & qof_only(member) ? "" : ", refused",
+                 qof_explanation_counts(explanation, timeline, member) ? "" : " (later)");
     fprintf(to, "  %-32s", cell);
 }
 
@@ -75,21 +76,21 @@ static void print_counts(const qof_explanation *explanation, FILE *to) {
     fprintf(to, "A is ahead in %u of the %u lists, and B in %u.\n", explanation->ahead[0],
             explanation->committee->n, explanation->ahead[1]);
     fprintf(to, "There is an edge X -> Y when fewer than %u lists have Y ahead of X.\n\n",
-            explanation->scene.veto);
+            explanation->graph.veto);
 }
 
-static qof_attempt_name name_of(const qof_explanation *explanation, size_t figure) {
+static qof_attempt_name name_of(const qof_explanation *explanation, size_t vertex) {
     qof_attempt_name name = {{0}};
-    if (figure != explanation->cause.first && figure != explanation->cause.second)
-        return qof_attempt_name_of(&qof_scene_at(&explanation->scene, figure)->attempt);
-    name.text[0] = labels[explanation->first ^ (figure == explanation->cause.second)];
+    if (vertex != explanation->cause.first && vertex != explanation->cause.second)
+        return qof_attempt_name_of(&qof_round_graph_at(&explanation->graph, vertex)->attempt);
+    name.text[0] = labels[explanation->first ^ (vertex == explanation->cause.second)];
     return name;
 }
 
 static void print_edge(const qof_explanation *explanation, size_t from, size_t onto, FILE *to) {
     fprintf(to, "  -> %s  (%u lists for, %u against)\n", name_of(explanation, onto).text,
-            qof_scene_ahead(&explanation->scene, from, onto),
-            qof_scene_ahead(&explanation->scene, onto, from));
+            qof_round_graph_ahead(&explanation->graph, from, onto),
+            qof_round_graph_ahead(&explanation->graph, onto, from));
 }
 
 static void print_path(const qof_explanation *explanation, FILE *to) {
@@ -142,7 +143,7 @@ static void print_reason(const qof_explanation *explanation, char first, char se
         fprintf(to,
                 "a tie. No edge joins the two, and %c became stable first:\nit was the first to be in %u "
                 "lists.\n",
-                first, explanation->scene.veto + explanation->committee->f);
+                first, explanation->graph.veto + explanation->committee->f);
     }
 }
 

@@ -74,7 +74,7 @@ static int compare_places(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-/* `sorted` has room for all of the mark's entries. */
+/* `sorted` can hold all of the mark's entries. */
 static void take_undelivered(qof_history *history, unsigned member, placed *sorted) {
     qof_members earlier = qof_only(member) - 1;
     size_t count = 0;

@@ -29,6 +29,7 @@ typedef struct qof_history {
 
 /* Stands at the start. The disk must not change while it is read. Close it even after a failure. */
 bool qof_history_open(qof_history *history, const qof_disk *disk, unsigned n, qof_error *error);
+/* Frees what the reader holds. The disk stays open. */
 void qof_history_close(qof_history *history);
 
 /* The height of the newest mark below this one, or the start if there is none. */
@@ -36,11 +37,13 @@ uint64_t qof_history_mark_before(const qof_history *history, uint64_t height);
 /* Stands at such a mark. `entries` gets what was undelivered there, in each list's order. */
 bool qof_history_seek(qof_history *history, uint64_t mark_height, qof_error *error);
 
+/* Returns whether a round is stored after the one at which the reader stands. */
 bool qof_history_has_next(const qof_history *history);
 /* Moves to the next round. `entries` gets its new entries, without those that were void or of a wrong
  * attempt. */
 bool qof_history_next(qof_history *history, qof_error *error);
 
+/* Returns one of `entries`, which is valid until the reader moves. */
 static inline const qof_history_entry *qof_history_at(const qof_history *history, size_t index) {
     return qof_deque_at(&history->entries, index);
 }

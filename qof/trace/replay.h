@@ -30,12 +30,16 @@ struct qof_replay {
     void *context;
 };
 
+/* Borrows the committee and the history. Seek before the first round. */
 void qof_replay_init(qof_replay *replay, const qof_committee *committee, qof_history *history);
+/* Frees the graph and its vertices. The history stays open. */
 void qof_replay_free(qof_replay *replay);
+/* Rebuilds the graph as it was at a mark. Fails if the history is damaged. */
 bool qof_replay_seek(qof_replay *replay, uint64_t mark_height, qof_error *error);
 /* Applies the history's next round. `watch` may be NULL. */
 bool qof_replay_round(qof_replay *replay, qof_replay_watcher *watch, void *context, qof_error *error);
 
+/* Returns the state of the attempt with this index. The replay owns it until the next seek. */
 static inline qof_replayed *qof_replay_at(const qof_replay *replay, size_t index) {
     return *(qof_replayed **)qof_deque_at(&replay->vertices, index);
 }

@@ -81,8 +81,8 @@ static void expect_text(fixture *self, const char *part) {
     expect_part(print(self, qof_explanation_print), part);
 }
 
-static unsigned tx_of(const qof_explanation *answer, size_t figure) {
-    return stored_number(&qof_scene_at(&answer->scene, figure)->attempt.id);
+static unsigned tx_of(const qof_explanation *answer, size_t vertex) {
+    return stored_number(&qof_round_graph_at(&answer->graph, vertex)->attempt.id);
 }
 
 static void expect_cause(const fixture *self, qof_reason reason, const char *path) {
@@ -204,7 +204,7 @@ static unsigned ahead_by_definition(const trace_case *trace, unsigned round, uns
 static bool is_edge(const fixture *self, unsigned round, size_t from, size_t to) {
     const qof_explanation *answer = &self->answer;
     return ahead_by_definition(&self->trace, round, tx_of(answer, to), tx_of(answer, from)) <
-           answer->scene.veto;
+           answer->graph.veto;
 }
 
 /* Whether all that it says of outputs a and b, the later one, is so. */

@@ -1,27 +1,28 @@
-#include "qof/trace/stories.h"
+#include "qof/trace/timelines.h"
 
 #include <inttypes.h>
 
-qof_story *qof_story_of(const struct qof_side *side, const qof_hash *id, uint32_t number, uint64_t height) {
-    for (size_t i = side->stories.count; i--;) {
-        qof_story *story = qof_story_at(side, i);
-        if (story->attempt.number == number && story->first_height <= height &&
-            qof_hash_equal(&story->attempt.id, id))
-            return story;
+qof_timeline *qof_timeline_of(const struct qof_side *side, const qof_hash *id, uint32_t number,
+                              uint64_t height) {
+    for (size_t i = side->timelines.count; i--;) {
+        qof_timeline *timeline = qof_timeline_at(side, i);
+        if (timeline->attempt.number == number && timeline->first_height <= height &&
+            qof_hash_equal(&timeline->attempt.id, id))
+            return timeline;
     }
     return NULL;
 }
 
-static qof_story *begin_story(struct qof_side *side, const qof_list_entry *entry, uint64_t height) {
-    qof_story *before = qof_story_of(side, &entry->id, entry->attempt, height);
+static qof_timeline *begin_timeline(struct qof_side *side, const qof_list_entry *entry, uint64_t height) {
+    qof_timeline *before = qof_timeline_of(side, &entry->id, entry->attempt, height);
     qof_attempt attempt = {
         .id = entry->id, .number = entry->attempt, .again = before ? before->attempt.again + 1 : 0};
     if (before)
-        before->fate = QOF_FATE_FORGOTTEN; /* unless it turns out to have come out */
-    qof_story *story = qof_deque_push(&side->stories);
-    story->attempt = attempt;
-    story->first_height = height;
-    return story;
+        before->outcome = QOF_OUTCOME_FORGOTTEN; /* unless it turns out to have come out */
+    qof_timeline *timeline = qof_deque_push(&side->timelines);
+    timeline->attempt = attempt;
+    timeline->first_height = height;
+    return timeline;
 }
 
 typedef struct search {
@@ -35,14 +36,15 @@ typedef struct search {
 static void note_entry(search *self, unsigned which, const qof_history_entry *entry, uint64_t height) {
     struct qof_side *side = &self->explanation->sides[which];
     const qof_list_entry *listed = &entry->listed;
-    qof_story *story = entry->fresh ? begin_story(side, listed, height)
-                                    : qof_story_of(side, &listed->id, listed->attempt, height);
-    self->repeated[which] |= !story;
-    if (!story || story->lists & qof_only(entry->member))
+    qof_timeline *timeline = entry->fresh ? begin_timeline(side, listed, height)
+                                          : qof_timeline_of(side, &listed->id, listed->attempt, height);
+    self->repeated[which] |= !timeline;
+    if (!timeline || timeline->lists & qof_only(entry->member))
         return;
-    story->lists |= qof_only(entry->member);
-    story->passes |= listed->pass ? qof_only(entry->member) : 0;
-    story->listings[entry->member] = (struct qof_listing){self->lengths[entry->member], self->heights->count};
+    timeline->lists |= qof_only(entry->member);
+    timeline->passes |= listed->pass ? qof_only(entry->member) : 0;
+    timeline->listings[entry->member] =
+        (struct qof_listing){self->lengths[entry->member], self->heights->count};
 }
 
 static void search_round(search *self, const qof_history *history) {
@@ -104,7 +106,7 @@ static bool look_elsewhere(const search *self, unsigned which, const qof_history
                         ", and this member has pruned the lists before that",
                         name.text, start);
     if (find_own_entry(history, id, &own)) {
-        begin_story(&self->explanation->sides[which], &own, UINT64_MAX);
+        begin_timeline(&self->explanation->sides[which], &own, UINT64_MAX);
         return true;
     }
     if (history->start)
@@ -117,8 +119,8 @@ static bool look_elsewhere(const search *self, unsigned which, const qof_history
                     name.text);
 }
 
-bool qof_stories_gather(qof_explanation *explanation, qof_history *history, const qof_query queries[2],
-                        qof_deque *heights, qof_error *error) {
+bool qof_timelines_gather(qof_explanation *explanation, qof_history *history, const qof_query queries[2],
+                          qof_deque *heights, qof_error *error) {
     search self = {.explanation = explanation, .queries = queries, .heights = heights};
     if (history->start)
         search_round(&self, history);
@@ -128,7 +130,7 @@ bool qof_stories_gather(qof_explanation *explanation, qof_history *history, cons
         search_round(&self, history);
     }
     for (unsigned which = 0; which < 2; which++) {
-        if (!explanation->sides[which].stories.count && !look_elsewhere(&self, which, history, error))
+        if (!explanation->sides[which].timelines.count && !look_elsewhere(&self, which, history, error))
             return false;
     }
     return true;
