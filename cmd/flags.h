@@ -2,7 +2,8 @@
 #ifndef QOF_CMD_FLAGS_H
 #define QOF_CMD_FLAGS_H
 
-#include "cmd/cli.h"
+#include "cmd/verb.h"
+#include "qof/home/settings.h"
 
 #define CMD_MAX_FLAGS 48
 #define CMD_HELP_WIDTH 100
@@ -16,7 +17,9 @@ typedef struct cmd_flags {
     size_t count;
 } cmd_flags;
 
+/* Lists the verb's own flags, its shared ones, the settings if it takes them, and --help. */
 void cmd_list_flags(const cmd_verb *verb, cmd_flags *flags);
+/* Prints the answer to --help on standard output. */
 void cmd_print_help(const cmd_verb *verb, const cmd_flags *flags);
 
 #endif

@@ -3,6 +3,7 @@
 #include <sodium.h>
 #include <stdio.h>
 
+#include "cmd/cli.h"
 #include "cmd/flags.h"
 #include "qof/base/text.h"
 

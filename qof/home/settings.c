@@ -3,7 +3,10 @@
 #include <ctype.h>
 
 #include "qof/base/text.h"
-#include "qof/home/values.h"
+
+_Static_assert(sizeof(qof_order) == sizeof(unsigned) && sizeof(qof_diag_level) == sizeof(unsigned) &&
+                   sizeof(qof_diag_format) == sizeof(unsigned),
+               "a choice is stored as an unsigned");
 
 #define VARIABLE_PREFIX "QOFD_"
 #define FIELD(name) offsetof(qof_settings, name)

@@ -4,6 +4,7 @@
 #define QOF_HOME_SETTINGS_H
 
 #include "qof/core/host/ordering.h"
+#include "qof/home/values.h"
 #include "qof/os/logger.h"
 
 #define QOF_MAX_CONFIG_FILE QOF_MIB
@@ -27,17 +28,6 @@ typedef struct qof_settings {
     qof_diag_format log_format;
     qof_limits limits;
 } qof_settings;
-
-/* With the name log_level go the flag --log-level and the variable QOFD_LOG_LEVEL. */
-typedef struct qof_setting {
-    const char *section;
-    const char *name;
-    const char *value; /* how help names the value; NULL if the flag takes none */
-    const char *help;
-    const struct qof_setting_type *type;
-    size_t offset;        /* in qof_settings */
-    uint64_t least, most; /* of a number */
-} qof_setting;
 
 /* Ends with a NULL name. */
 extern const qof_setting qof_setting_table[];

@@ -5,6 +5,7 @@
 
 #include "qof/base/endpoint.h"
 #include "qof/base/text.h"
+#include "qof/proof/committee.h"
 
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
@@ -50,10 +51,6 @@ static void print_address(const qof_setting *setting, const void *field, qof_buf
     const char *address = field;
     qof_buf_printf(out, "%s", address[0] ? address : "none");
 }
-
-_Static_assert(sizeof(qof_order) == sizeof(unsigned) && sizeof(qof_diag_level) == sizeof(unsigned) &&
-                   sizeof(qof_diag_format) == sizeof(unsigned),
-               "a choice is stored as an unsigned");
 
 static bool parse_choice(const qof_setting *setting, const char *text, void *field, qof_error *error) {
     unsigned index = 0;

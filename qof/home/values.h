@@ -1,8 +1,19 @@
-/* The kinds of value that a setting can have. */
+/* What describes a setting, and the kinds of value that one can have. */
 #ifndef QOF_HOME_VALUES_H
 #define QOF_HOME_VALUES_H
 
-#include "qof/home/settings.h"
+#include "qof/base/bytes.h"
+
+/* With the name log_level go the flag --log-level and the variable QOFD_LOG_LEVEL. */
+typedef struct qof_setting {
+    const char *section;
+    const char *name;
+    const char *value; /* how help names the value; NULL if the flag takes none */
+    const char *help;
+    const struct qof_setting_type *type;
+    size_t offset;        /* in qof_settings */
+    uint64_t least, most; /* of a number */
+} qof_setting;
 
 struct qof_setting_type {
     bool (*parse)(const qof_setting *setting, const char *text, void *field, qof_error *error);

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "qof/base/text.h"
+#include "qof/trace/explanation.h"
 #include "qof/trace/replay.h"
 #include "qof/trace/timelines.h"
 

@@ -1,5 +1,6 @@
 #include <jansson.h>
 
+#include "qof/trace/explanation.h"
 #include "qof/trace/timelines.h"
 
 static const char *const outcomes[] = {

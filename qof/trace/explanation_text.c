@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "qof/base/text.h"
+#include "qof/trace/explanation.h"
 #include "qof/trace/timelines.h"
 
 static const char labels[] = "AB";

@@ -2,7 +2,7 @@
 #ifndef QOF_TRACE_TIMELINES_H
 #define QOF_TRACE_TIMELINES_H
 
-#include "qof/trace/explanation.h"
+#include "qof/trace/explanation_data.h"
 
 /* Reads the whole history, and gives each side its timelines, all still pending. Appends the height of each
  * round to `heights`. Fails if a side has none. */
