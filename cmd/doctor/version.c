@@ -5,7 +5,7 @@ static void explain_first_version(doctor *d) {
     bool has_chain = d->settings.order == QOF_ORDER_FAIR && d->settings.abci[0];
     doctor_say(d, DOCTOR_NOTE, "the committee has version 1, which no upgrade changes. That leaves open:");
     doctor_detail("- stale attempts count, so a success can be logged twice within the window,");
-    doctor_detail("  and with more than 3f + 1 members one false entry can stop the log");
+    doctor_detail("  and with more than 3f + 1 members that can stop the log");
     doctor_detail("- under a flood, a later transaction can overtake one that a member acknowledged");
     doctor_detail("- an entry whose bytes were lost with a member's disk can block the log");
     if (has_chain) {
