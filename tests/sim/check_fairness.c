@@ -14,6 +14,21 @@ static bool is_current(const sim_process *process, const sim_entry *entry, uint3
            (attempt || !entry->delivered || entry->output < process->outputs);
 }
 
+/* A member takes a transaction that has come out before only once it has applied that round, and then has
+ * heard of the failure from its chain, or has seen the output leave the window. Its lag in those adds to the
+ * relay delay. */
+static bool is_open_everywhere(const sim_world *world, const sim_entry *entry, uint32_t attempt) {
+    const sim_tx *tx = entry->tx;
+    uint64_t outputs = entry->output + 1 + (attempt ? 0 : world->committee.window);
+    bool needs_failure = attempt && tx->logged && tx->output == entry->output;
+    QOF_EACH_MEMBER (member, entry->delivered ? sim_correct_members(world) : 0) {
+        const sim_process *process = &world->processes[member];
+        if (process->outputs < outputs || (needs_failure && process->committed <= tx->position))
+            return false;
+    }
+    return true;
+}
+
 void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt) {
     sim_model *model = process->world->model;
     unsigned member = process->member;
@@ -26,15 +41,11 @@ void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt
     if (!is_current(process, entry, attempt))
         return;
     entry->held_since[member] = model->moments.count;
+    entry->delayed |= !is_open_everywhere(process->world, entry, attempt);
     entry->sent &= ~qof_only(member);
     if (!entry->received)
         *(sim_entry **)qof_deque_push(&model->received) = entry;
     entry->received = true;
-}
-
-void sim_fairness_acknowledge(sim_world *world, sim_entry *entry) {
-    if (entry->received && !entry->acknowledged_at)
-        entry->acknowledged_at = world->now;
 }
 
 void sim_fairness_defer(sim_process *process, sim_entry *entry) {
@@ -61,7 +72,14 @@ void sim_fairness_batch(sim_process *process, qof_bytes body) {
                      entry->tx->number);
         world->model->last_sent[member] = entry->held_since[member];
         entry->sent |= qof_only(member);
+        if (!entry->published || entry->held_since[member] < entry->published)
+            entry->published = entry->held_since[member];
     }
+}
+
+void sim_fairness_displace(sim_entry *entry, unsigned member) {
+    entry->delayed |= entry->held_since[member] != 0;
+    entry->held_since[member] = 0;
 }
 
 void sim_fairness_forget(sim_process *process, bool all) {
@@ -70,7 +88,7 @@ void sim_fairness_forget(sim_process *process, bool all) {
     for (size_t i = 0; i < model->received.count; i++) {
         sim_entry *entry = received_at(model, i);
         if (all || !(entry->sent & qof_only(process->member)))
-            entry->held_since[process->member] = 0;
+            sim_fairness_displace(entry, process->member);
     }
 }
 
@@ -109,7 +127,7 @@ static qof_time time_of(const sim_world *world, uint64_t moment) {
 /* When an entry that a correct member had at `since` must have reached all of them. On a timely network that
  * is one relay delay later, whatever the members did with the relays. Otherwise nothing is promised. */
 static qof_time due_everywhere(const sim_world *world, const sim_entry *entry, qof_time since) {
-    if (sim_is_excused(world) || since == QOF_NEVER || since <= world->untimely_at || entry->displaced)
+    if (sim_is_excused(world) || since == QOF_NEVER || since <= world->untimely_at || entry->delayed)
         return QOF_NEVER;
     return since + world->model->relay_delay;
 }
@@ -123,28 +141,36 @@ static bool has_spread(const sim_world *world, const sim_entry *entry, uint64_t 
            due_everywhere(world, entry, time_of(world, oldest)) < time_of(world, moment);
 }
 
+/* A member acknowledges a transaction as durable when it publishes its place. By one relay delay after that
+ * place, every correct member must have given it one too. */
+static void check_spread(sim_world *world, const sim_entry *entry) {
+    qof_time placed = entry->published ? time_of(world, entry->published) : QOF_NEVER;
+    qof_time due = due_everywhere(world, entry, placed);
+    if (due >= world->now)
+        return;
+    sim_saw(world, SIM_TIMELY_RELAYS);
+    QOF_EACH_MEMBER (member, sim_correct_members(world)) {
+        if (!entry->held_since[member] || time_of(world, entry->held_since[member]) > due)
+            sim_fail_at_end(world, entry->delivered ? "relay_again" : "relay",
+                            "t%u is in a correct member's list, but m%u lacked it a relay delay later",
+                            entry->tx->number, member);
+    }
+}
+
 /* No cycle can pass a transaction that all correct members had, once they also have everything that any of
- * them had received by then. An acknowledged transaction is owed to all of them within a relay delay. */
+ * them had received by then. */
 static void check_relay_delay(sim_world *world, const sim_entry *waiting, const sim_entry *delivered) {
     uint64_t arrival = first_anywhere(world, delivered);
     uint64_t everywhere = held_everywhere(world, waiting);
-    qof_time due = due_everywhere(world, waiting, waiting->acknowledged_at);
-    if (everywhere >= arrival && due >= time_of(world, arrival))
+    if (everywhere >= arrival)
         return;
     for (size_t i = 0; i < world->model->received.count; i++) {
         const sim_entry *other = received_at(world->model, i);
-        uint64_t first = first_anywhere(world, other);
-        if (first < everywhere && time_of(world, first) <= due && !has_spread(world, other, arrival))
+        if (first_anywhere(world, other) < everywhere && !has_spread(world, other, arrival))
             return;
     }
-    if (everywhere < arrival)
-        sim_fail(world, "fairness", "t%u runs before t%u, which all had more than a relay delay earlier",
-                 delivered->tx->number, waiting->tx->number);
-    else
-        sim_fail(world, "acknowledged",
-                 "t%u runs before t%u, which was acknowledged %" PRId64 " relay delays earlier",
-                 delivered->tx->number, waiting->tx->number,
-                 (time_of(world, arrival) - waiting->acknowledged_at) / world->model->relay_delay);
+    sim_fail(world, "fairness", "t%u runs before t%u, which all had more than a relay delay earlier",
+             delivered->tx->number, waiting->tx->number);
 }
 
 static void check_pair(sim_world *world, sim_entry *waiting, const sim_entry *delivered, uint64_t set) {
@@ -155,7 +181,6 @@ static void check_pair(sim_world *world, sim_entry *waiting, const sim_entry *de
     if (waiting == delivered)
         return;
     world->coverage->sights[SIM_FAIR_PAIRS] += must_precede(world, delivered, waiting);
-    world->coverage->sights[SIM_TIMELY_PAIRS] += delivered->acknowledged_at > world->untimely_at;
     if (!waiting->due && must_precede(world, waiting, delivered)) {
         waiting->due = true;
         waiting->due_in = set;
@@ -165,6 +190,7 @@ static void check_pair(sim_world *world, sim_entry *waiting, const sim_entry *de
 
 void sim_fairness_deliver(sim_world *world, sim_entry *entry, uint64_t set) {
     sim_model *model = world->model;
+    check_spread(world, entry);
     /* A stale entry has a place in its list from before its member received this attempt. */
     bool excused = false;
     for (size_t i = 0; i < model->pending.count; i++)
@@ -174,6 +200,6 @@ void sim_fairness_deliver(sim_world *world, sim_entry *entry, uint64_t set) {
     sim_remove_entry(&model->received, entry);
     memset(entry->first_placed, 0, sizeof entry->first_placed);
     memset(entry->held_since, 0, sizeof entry->held_since);
-    entry->received = entry->due = entry->displaced = false;
-    entry->acknowledged_at = 0;
+    entry->received = entry->due = entry->delayed = false;
+    entry->published = 0;
 }

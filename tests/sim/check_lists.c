@@ -73,10 +73,8 @@ static void list(sim_world *world, unsigned member, const qof_list_entry *listed
     world->coverage->sights[SIM_VOID_ENTRIES] += is_void;
     world->coverage->sights[SIM_STALE_ENTRIES] += is_stale && !is_void && world->processes[member].correct;
     is_void |= is_stale && world->committee.version > QOF_FIRST_COMMITTEE_VERSION;
-    if (is_void || listed->attempt > entry->attempt) {
-        entry->displaced |= entry->held_since[member] != 0;
-        entry->held_since[member] = 0;
-    }
+    if (is_void || listed->attempt > entry->attempt)
+        sim_fairness_displace(entry, member);
     if (is_void || listed->attempt != entry->attempt || entry->lists & qof_only(member))
         return;
     if (!entry->lists) {
@@ -157,7 +155,7 @@ void sim_model_checkpoint(sim_world *world, uint64_t height) {
             continue;
         sim_saw(world, SIM_EXPIRIES);
         unlist(world, entry);
-        entry->displaced = true;
+        entry->delayed = true;
         memset(entry->held_since, 0, sizeof entry->held_since);
     }
 }

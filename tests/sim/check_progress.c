@@ -48,7 +48,6 @@ void sim_check_answer(sim_process *process, sim_tx *tx, qof_admission answer) {
     if (answer != QOF_ADMITTED)
         return;
     sim_note_admission(process, tx);
-    sim_fairness_acknowledge(world, sim_entry_of(world, &tx->id));
     if (tx->passed_by != qof_everyone(&world->committee))
         return;
     bool marked = world->phase == SIM_STEADY && progress->steady_txs < STEADY_TXS;

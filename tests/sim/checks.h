@@ -75,8 +75,8 @@ typedef struct sim_entry {
     uint64_t held_since[SIM_MAX_MEMBERS];   /* 0 if it never was, or may have lost that place */
     qof_members sent;                       /* that place is in a batch */
     qof_members ever_placed;                /* in any attempt */
-    qof_time acknowledged_at;               /* when a correct member first admitted it, or 0 */
-    bool displaced;                         /* a void batch or an expiry has cost it a place */
+    uint64_t published;                     /* the oldest place that one has put in a batch, or 0 */
+    bool delayed;                           /* it has lost a place, or had to wait for a member that lags */
     bool received;                          /* it is among the model's `received` */
     bool due;                               /* fairness puts it in a set no later than due_in */
     uint64_t due_in;
@@ -122,11 +122,11 @@ void sim_order_deliver(sim_world *world, sim_entry *entry, uint64_t set);
 void sim_order_end_round(sim_world *world);
 
 void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt);
-/* A correct member has admitted it for a client. */
-void sim_fairness_acknowledge(sim_world *world, sim_entry *entry);
 /* The member has given up a place that it had not published. */
 void sim_fairness_defer(sim_process *process, sim_entry *entry);
 void sim_fairness_batch(sim_process *process, qof_bytes body);
+/* The member may have lost this place, to a void batch or a crash. */
+void sim_fairness_displace(sim_entry *entry, unsigned member);
 /* The member may have lost its places: all of them, or those that it had not sent. */
 void sim_fairness_forget(sim_process *process, bool all);
 void sim_fairness_deliver(sim_world *world, sim_entry *entry, uint64_t set);

@@ -93,9 +93,10 @@ struct sim_world {
     sim_coverage *coverage;
     bool tracing;
     sim_result result;
-    bool excused;      /* the run has ended at something that its version leaves open */
-    qof_arena memory;  /* lasts for the run */
-    qof_arena scratch; /* lasts for a step */
+    sim_result postponed; /* the result if no other check fails */
+    bool excused;         /* the run has ended at something that its version leaves open */
+    qof_arena memory;     /* lasts for the run */
+    qof_arena scratch;    /* lasts for a step */
 
     qof_time now;
     uint64_t step;
@@ -134,6 +135,8 @@ void sim_run(sim_world *world, uint64_t steps);
 sim_result sim_close(sim_world *world);
 
 void sim_fail(sim_world *world, const char *check, const char *format, ...) QOF_PRINTF(3, 4);
+/* Like sim_fail, but the run goes on, to show whether worse comes of it. */
+void sim_fail_at_end(sim_world *world, const char *check, const char *format, ...) QOF_PRINTF(3, 4);
 /* Both last for the run. */
 void *sim_alloc(sim_world *world, size_t size); /* zeroed */
 const qof_bytes *sim_keep(sim_world *world, qof_bytes bytes);

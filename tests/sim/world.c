@@ -5,15 +5,28 @@
 #include "tests/sim/checks.h"
 #include "tests/sim/ed25519.h"
 
-void sim_fail(sim_world *world, const char *check, const char *format, ...) {
-    if (world->result.check)
+QOF_PRINTF(4, 0)
+static void record_failure(sim_world *world, sim_result *result, const char *check, const char *format,
+                           va_list arguments) {
+    if (result->check)
         return;
-    world->result.check = check;
+    result->check = check;
+    vsnprintf(result->detail, sizeof result->detail, format, arguments);
+    SIM_TRACE(world, NULL, "FAILED %s: %s", check, result->detail);
+}
+
+void sim_fail(sim_world *world, const char *check, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(world->result.detail, sizeof world->result.detail, format, arguments);
+    record_failure(world, &world->result, check, format, arguments);
     va_end(arguments);
-    SIM_TRACE(world, NULL, "FAILED %s: %s", check, world->result.detail);
+}
+
+void sim_fail_at_end(sim_world *world, const char *check, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    record_failure(world, &world->postponed, check, format, arguments);
+    va_end(arguments);
 }
 
 void *sim_alloc(sim_world *world, size_t size) {
@@ -114,7 +127,7 @@ void sim_run(sim_world *world, uint64_t steps) {
 }
 
 sim_result sim_close(sim_world *world) {
-    sim_result result = world->result;
+    sim_result result = world->result.check ? world->result : world->postponed;
     SIM_EACH_PROCESS (process, world) {
         if (process->core)
             qof_core_close(process->core);
