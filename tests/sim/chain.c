@@ -12,6 +12,8 @@ bool sim_has_failed(const sim_world *world, uint64_t position) {
 
 static void report_block(sim_process *process, uint64_t from) {
     for (uint64_t position = from; position < process->committed; position++) {
+        if (process->correct)
+            sim_note_commit(process, position);
         if (sim_has_failed(process->world, position))
             qof_core_fail(process->core, position);
     }

@@ -14,21 +14,6 @@ static bool is_current(const sim_process *process, const sim_entry *entry, uint3
            (attempt || !entry->delivered || entry->output < process->outputs);
 }
 
-/* A member takes a transaction that has come out before only once it has applied that round, and then has
- * heard of the failure from its chain, or has seen the output leave the window. Its lag in those adds to the
- * relay delay. */
-static bool is_open_everywhere(const sim_world *world, const sim_entry *entry, uint32_t attempt) {
-    const sim_tx *tx = entry->tx;
-    uint64_t outputs = entry->output + 1 + (attempt ? 0 : world->committee.window);
-    bool needs_failure = attempt && tx->logged && tx->output == entry->output;
-    QOF_EACH_MEMBER (member, entry->delivered ? sim_correct_members(world) : 0) {
-        const sim_process *process = &world->processes[member];
-        if (process->outputs < outputs || (needs_failure && process->committed <= tx->position))
-            return false;
-    }
-    return true;
-}
-
 void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt) {
     sim_model *model = process->world->model;
     unsigned member = process->member;
@@ -41,7 +26,6 @@ void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt
     if (!is_current(process, entry, attempt))
         return;
     entry->held_since[member] = model->moments.count;
-    entry->delayed |= !is_open_everywhere(process->world, entry, attempt);
     entry->sent &= ~qof_only(member);
     if (!entry->received)
         *(sim_entry **)qof_deque_push(&model->received) = entry;
@@ -124,12 +108,32 @@ static qof_time time_of(const sim_world *world, uint64_t moment) {
     return moment == NEVER ? QOF_NEVER : *(qof_time *)qof_deque_at(&world->model->moments, moment - 1);
 }
 
+static qof_time reached_at(const sim_world *world, const sim_milestone *milestone) {
+    return milestone->members == sim_correct_members(world) ? milestone->at : QOF_NEVER;
+}
+
+/* A member takes a transaction that has come out before only once it has applied that round, and then has
+ * heard of the failure from its chain, or has seen the output leave the window. Its lag in those adds to the
+ * relay delay. */
+static qof_time open_everywhere_at(const sim_world *world, const sim_entry *entry) {
+    if (!entry->delivered)
+        return 0;
+    const qof_deque *outputs = &world->history->outputs;
+    bool is_new_life = !sim_open_attempt(world, entry);
+    const sim_output *awaited =
+        qof_deque_at(outputs, entry->output + (is_new_life ? world->committee.window : 0));
+    qof_time applied = reached_at(world, &awaited->applied);
+    return is_new_life || !awaited->logged ? applied
+                                           : QOF_MAX(applied, reached_at(world, &awaited->committed));
+}
+
 /* When an entry that a correct member had at `since` must have reached all of them. On a timely network that
  * is one relay delay later, whatever the members did with the relays. Otherwise nothing is promised. */
 static qof_time due_everywhere(const sim_world *world, const sim_entry *entry, qof_time since) {
     if (sim_is_excused(world) || since == QOF_NEVER || since <= world->untimely_at || entry->delayed)
         return QOF_NEVER;
-    return since + world->model->relay_delay;
+    qof_time open = open_everywhere_at(world, entry);
+    return open == QOF_NEVER ? QOF_NEVER : QOF_MAX(since, open) + world->model->relay_delay;
 }
 
 /* Whether all correct members had the entry before this moment, or should have. */
@@ -151,7 +155,7 @@ static void check_spread(sim_world *world, const sim_entry *entry) {
     sim_saw(world, SIM_TIMELY_RELAYS);
     QOF_EACH_MEMBER (member, sim_correct_members(world)) {
         if (!entry->held_since[member] || time_of(world, entry->held_since[member]) > due)
-            sim_fail_at_end(world, entry->delivered ? "relay_again" : "relay",
+            sim_fail_at_end(world, "relay",
                             "t%u is in a correct member's list, but m%u lacked it a relay delay later",
                             entry->tx->number, member);
     }

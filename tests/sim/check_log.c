@@ -184,10 +184,24 @@ static void add_output(sim_world *world, const sim_output *output) {
     output->tx->position = output->position;
 }
 
+static void reach(sim_milestone *milestone, const sim_process *process) {
+    milestone->members |= qof_only(process->member);
+    milestone->at = process->world->now;
+}
+
+void sim_note_commit(sim_process *process, uint64_t position) {
+    sim_history *history = process->world->history;
+    sim_output *output = qof_deque_at(&history->outputs, *(uint64_t *)qof_deque_at(&history->log, position));
+    reach(&output->committed, process);
+}
+
 void sim_check_output(sim_process *process, const qof_event *event) {
     sim_world *world = process->world;
-    sim_output own = {sim_tx_of(world, event->id), event->attempt, event->set,
-                      event->logged ? event->position : 0, event->logged};
+    sim_output own = {.tx = sim_tx_of(world, event->id),
+                      .attempt = event->attempt,
+                      .set = event->set,
+                      .position = event->logged ? event->position : 0,
+                      .logged = event->logged};
     if (event->output != process->outputs++ || event->output > world->history->outputs.count) {
         sim_fail(world, "order", "%s gives output %" PRIu64 " out of turn", process->name, event->output);
         return;
@@ -196,7 +210,8 @@ void sim_check_output(sim_process *process, const qof_event *event) {
         own.tx->admissions[process->member].stands = false;
     if (event->output == world->history->outputs.count)
         add_output(world, &own);
-    const sim_output *first = qof_deque_at(&world->history->outputs, event->output);
+    sim_output *first = qof_deque_at(&world->history->outputs, event->output);
+    reach(&first->applied, process);
     if (own.tx != first->tx || own.attempt != first->attempt || own.set != first->set ||
         own.logged != first->logged || own.position != first->position)
         sim_fail(world, "order", "output %" PRIu64 " is t%u at %s, but t%u or in another state elsewhere",

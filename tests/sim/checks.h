@@ -23,11 +23,18 @@ typedef struct sim_round {
     qof_hash lists; /* of the batches that it adds */
 } sim_round;
 
+/* The correct members that have got to some point, and when the last of them did. */
+typedef struct sim_milestone {
+    qof_members members;
+    qof_time at;
+} sim_milestone;
+
 typedef struct sim_output {
     sim_tx *tx;
     uint32_t attempt;
     uint64_t set, position;
     bool logged;
+    sim_milestone applied, committed;
 } sim_output;
 
 /* What the first member to get there did. Every other is compared with it. */
@@ -44,6 +51,8 @@ void sim_history_close(sim_world *world);
 void sim_check_decision(sim_process *process, uint64_t height, qof_bytes view);
 void sim_check_round(sim_process *process, const qof_event *event);
 void sim_check_output(sim_process *process, const qof_event *event);
+/* The member has been told that its chain has run this position. */
+void sim_note_commit(sim_process *process, uint64_t position);
 /* The value decided at a height, unpacked for the step. */
 const Qof__Value *sim_decided_value(sim_world *world, uint64_t height);
 /* The last round at or below a height; all zeros before the first. */
@@ -76,9 +85,9 @@ typedef struct sim_entry {
     qof_members sent;                       /* that place is in a batch */
     qof_members ever_placed;                /* in any attempt */
     uint64_t published;                     /* the oldest place that one has put in a batch, or 0 */
-    bool delayed;                           /* it has lost a place, or had to wait for a member that lags */
-    bool received;                          /* it is among the model's `received` */
-    bool due;                               /* fairness puts it in a set no later than due_in */
+    bool delayed;  /* it has lost a place that had been given, other than by a deferral */
+    bool received; /* it is among the model's `received` */
+    bool due;      /* fairness puts it in a set no later than due_in */
     uint64_t due_in;
 } sim_entry;
 
