@@ -175,6 +175,9 @@ static void ask_judge(qof_pool *pool) {
 }
 
 void qof_pool_run(qof_pool *pool, qof_bcch *bcch) {
+    /* It ends here and not by the clock alone, so that screening and submitting give the same answer. */
+    if (pool->io->now >= pool->reserved_only_until)
+        pool->reserved_only_until = 0;
     qof_queue_advance(pool);
     qof_queue_promote(pool);
     qof_relay_retry_waiting(pool);

@@ -28,6 +28,7 @@ void qof_queue_place(qof_pool *pool, qof_held *held) {
         qof_quota_reserve_out(pool, held);
     held->holders |= qof_receipts_taken(pool, held->tx);
     held->shedders = 0;
+    held->relayed_attempt = held->tx->attempt;
     enqueue(pool, held);
     qof_relay_gather(pool, held);
 }
@@ -84,7 +85,18 @@ static void defer(qof_pool *pool, qof_held *held) {
     report(pool, held, QOF_EVENT_DEFERRED);
 }
 
+/* An id that leaves the window starts again at attempt 0. The peers were relayed a later attempt, and have no
+ * use for that, so the transaction needs a new place and a new relay. */
+static bool has_started_again(const qof_held *held) {
+    return held->relayed_attempt > held->tx->attempt && held->state != QOF_HELD_RETRYING &&
+           held->state != QOF_HELD_AWAITED;
+}
+
 void qof_queue_on_holder(qof_pool *pool, qof_held *held, unsigned peer) {
+    if (has_started_again(held)) {
+        held->holders = 0;
+        qof_queue_place(pool, held);
+    }
     bool is_news = !(held->holders & qof_only(peer));
     held->holders |= qof_only(peer);
     held->shedders &= ~qof_only(peer);
@@ -159,7 +171,12 @@ bool qof_queue_advance(qof_pool *pool) {
     return TAILQ_FIRST(&pool->held[QOF_HELD_PLACED]) != before;
 }
 
-qof_held *qof_queue_next(const qof_pool *pool) {
-    qof_held *first = TAILQ_FIRST(&pool->held[QOF_HELD_QUEUED]);
+qof_held *qof_queue_next(qof_pool *pool) {
+    qof_held *first;
+    while ((first = TAILQ_FIRST(&pool->held[QOF_HELD_QUEUED])) && has_started_again(first)) {
+        first->holders = 0;
+        qof_queue_place(pool, first);
+        qof_io_run_again(pool->io);
+    }
     return first && first->verdict != QOF_VERDICT_OPEN ? first : NULL;
 }

@@ -42,7 +42,8 @@ void qof_queue_promote(qof_pool *pool);
 /* Clears for publication the first places, as far as they are reserved or confirmed. Returns whether any
  * moved. */
 bool qof_queue_advance(qof_pool *pool);
-/* The first in the queue, if it has its verdict and may be published, or else NULL. */
-qof_held *qof_queue_next(const qof_pool *pool);
+/* The first in the queue, if it has its verdict and may be published, or else NULL. One that was relayed as
+ * another attempt than is open now is placed again instead. */
+qof_held *qof_queue_next(qof_pool *pool);
 
 #endif

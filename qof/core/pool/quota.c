@@ -92,7 +92,7 @@ bool qof_quota_admits_peer(const qof_pool *pool, unsigned source, size_t size) {
 /* A client's transaction that is not reserved loses its place if the peers shed it, and CheckTx has been
  * answered by then. So a member that is shedding, or has just been shed, admits only what it can reserve. */
 static bool may_await_confirmation(const qof_pool *pool, unsigned source, size_t size) {
-    return pool->io->now >= pool->reserved_only_until && qof_quota_admits_peer(pool, source, size) &&
+    return !pool->reserved_only_until && qof_quota_admits_peer(pool, source, size) &&
            is_below(pool, &pool->unconfirmed_own, size, 2 * unconfirmed_parts(pool));
 }
 

@@ -40,11 +40,13 @@ static void forget_oldest(qof_pool *pool, unsigned member) {
     }
 }
 
-/* The record is for one attempt. Only the one that is open here, or the next, is ever noted, and the one that
- * is open wins: else a faulty peer could erase the correct ones' claims by naming another. */
+/* The record is for one attempt: the one that is open here, or else the nearest after it. So a faulty peer
+ * cannot erase the correct ones' claims by naming another. */
 static bool is_for(const qof_pool *pool, qof_shed *shed, uint64_t attempt) {
     const qof_tx *tx = qof_txs_find(pool->txs, &shed->id);
-    if (shed->attempt != attempt && (!shed->senders || shed->attempt != (tx ? tx->attempt : 0))) {
+    uint64_t open = tx ? tx->attempt : 0;
+    bool is_nearer = shed->attempt < open || (attempt >= open && attempt < shed->attempt);
+    if (shed->attempt != attempt && (!shed->senders || is_nearer)) {
         shed->attempt = attempt;
         shed->senders = 0;
     }

@@ -43,12 +43,22 @@ static bool is_void(const qof_pool *pool, uint64_t seen) {
     return QOF_MAX(ours, seen) - QOF_MIN(ours, seen) > pool->io->committee->window;
 }
 
-/* The sender may have applied a round, or heard of a failure from its chain, before this member has. */
-static bool may_open_soon(const qof_pool *pool, const qof_tx *tx, uint64_t attempt) {
+/* The sender may have applied rounds, or heard of a failure from its chain, before this member has. Those
+ * rounds may have opened a later attempt, or pushed the id out of the window, so that attempt 0 is next
+ * again. */
+static bool may_open_soon(const qof_pool *pool, const qof_tx *tx, const item *relayed) {
     uint64_t open = tx ? tx->attempt : 0;
-    if (attempt != open)
-        return attempt == open + 1;
+    if (relayed->attempt == 0 && open > 0)
+        return tx->outputs && relayed->seen >= tx->opened_at + pool->io->committee->window;
+    if (relayed->attempt != open)
+        return relayed->attempt > open && relayed->seen > pool->txs->outputs;
     return pool->judge.check && tx && tx->position != QOF_NO_POSITION && tx->position >= pool->log->committed;
+}
+
+/* Attempt numbers start again once an id has left the window. A sender that had not seen the last output
+ * means an attempt from before then, and may have let go of it since, so it must not count as a holder. */
+static bool is_stale(const qof_tx *tx, const item *relayed) {
+    return tx && relayed->seen < tx->opened_at;
 }
 
 static void on_held_already(qof_pool *pool, qof_held *held, unsigned from) {
@@ -93,7 +103,9 @@ static outcome handle(qof_pool *pool, const item *relayed) {
                      QOF_HELD_AWAITED);
     if (relayed->attempt != (tx ? tx->attempt : 0) || qof_pool_is_awaited(pool, tx) ||
         !qof_pool_may_list(pool, tx))
-        return may_open_soon(pool, tx, relayed->attempt) ? EARLY : HANDLED;
+        return may_open_soon(pool, tx, relayed) ? EARLY : HANDLED;
+    if (is_stale(tx, relayed))
+        return HANDLED;
     if (!tx || !tx->held)
         return take_new(pool, tx, relayed);
     on_held_already(pool, tx->held, relayed->from);
@@ -109,10 +121,10 @@ static outcome handle(qof_pool *pool, const item *relayed) {
  * larger than what a member may hold unconfirmed, and one client's transactions must keep their order. They
  * have no place meanwhile, and count as shed. */
 
-/* Keeps a copy, if the queue is below one of `parts` equal parts of the pool's limits. */
+/* Keeps a copy, if the queue has fewer items than a pool holds, and less than one of `parts` equal parts of its bytes. */
 static void keep(qof_pool *pool, qof_waiting_relays *queue, const item *relayed, unsigned parts) {
     const qof_limits *limits = &pool->io->limits;
-    if (queue->items.count * parts >= limits->pending_entries ||
+    if (queue->items.count >= limits->pending_entries ||
         queue->bytes * parts >= limits->pending_bytes)
         return;
     waiting_item *kept = qof_deque_push(&queue->items);
@@ -124,6 +136,7 @@ static void keep(qof_pool *pool, qof_waiting_relays *queue, const item *relayed,
     queue->bytes += relayed->bytes.len;
 }
 
+/* A correct peer may begin an attempt of all that it holds, and most of those come by id. */
 static void keep_early(qof_pool *pool, const item *relayed) {
     keep(pool, &pool->peers[relayed->from].early, relayed, 2 * pool->io->committee->n);
 }

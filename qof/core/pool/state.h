@@ -61,11 +61,12 @@ typedef struct qof_held {
     qof_tx *tx;
     qof_held_state state;
     qof_verdict verdict;
-    unsigned source;   /* whose quota it counts against */
-    unsigned retries;  /* how many this member's own timer has scheduled */
-    bool reserved_in;  /* it was taken on its source's reservation */
-    bool reserved_out; /* its relay counts against this member's reservation */
-    bool passed_on;    /* what its last relay said */
+    unsigned source;          /* whose quota it counts against */
+    unsigned retries;         /* how many this member's own timer has scheduled */
+    uint32_t relayed_attempt; /* the attempt that its last relay named */
+    bool reserved_in;         /* it was taken on its source's reservation */
+    bool reserved_out;        /* its relay counts against this member's reservation */
+    bool passed_on;           /* what its last relay said */
     qof_members holders,
         shedders;          /* peers that said, of this attempt, that they hold it, or that they shed it */
     uint64_t key;          /* in the transaction table; 0 until it is stored */
@@ -131,7 +132,7 @@ typedef struct qof_pool {
     qof_load unconfirmed_own,
         unconfirmed; /* PLACED or DEFERRED: from this member's clients, and the others */
     qof_load reserved_in[QOF_SOURCES], reserved_out[2];
-    qof_time reserved_only_until; /* for clients, after one of theirs was deferred */
+    qof_time reserved_only_until; /* for clients, after one of theirs was deferred; else 0 */
     qof_time paid_at;             /* when the work of the graph so far will be paid for */
 
     /* missing.c */

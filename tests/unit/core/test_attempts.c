@@ -212,6 +212,148 @@ static void a_relay_of_an_attempt_that_is_not_open_yet_is_kept(void **state) {
     assert_logs(s, EVERYONE, "x x later");
 }
 
+/* Two peers begin more attempts than a source's share, which is 2 here. */
+static void many_relays_of_attempts_that_are_not_open_yet_are_kept(void **state) {
+    stage *s = *state;
+    const char *txs[] = {"t0", "t1", "t2", "t3"};
+    set_window(s, WINDOW);
+    s->has_chain = s->chain_halts = true;
+    s->played = qof_only(3);
+    start(s, FIRST_THREE);
+    submit_many(s, 0, 0, QOF_COUNT(txs));
+    run_for(s, 2 * QOF_SECOND);
+    for (size_t i = 0; i < QOF_COUNT(txs); i++) {
+        relay_one(s, 3, qof_only(1), FROM_CLIENTS, txs[i], 1);
+        relay_one(s, 0, qof_only(1), FROM_CLIENTS, txs[i], 1);
+    }
+    for (size_t i = 0; i < QOF_COUNT(txs); i++)
+        qof_core_fail(s->actors[1].core, i);
+    qof_core_commit(s->actors[1].core, QOF_COUNT(txs));
+    s->actors[1].wake = s->now;
+    run_for(s, QOF_MS);
+    for (size_t i = 0; i < QOF_COUNT(txs); i++)
+        assert_int_equal(lookup(s, 1, txs[i]).state, QOF_TX_PENDING);
+}
+
+/* ---- Relays that cross the window's edge */
+
+/* Member 2's relay of attempt 1 is held back while "x" leaves the window, is logged anew, and fails again. If
+ * the others then took that relay for the new attempt 1, they would count member 2 as a holder and not relay
+ * to it, though it has long let go of "x". */
+static void fail_again_beside_an_old_relay(stage *s, bool arrives_before_the_output) {
+    begin_with_a_failure(s);
+    fill(s, 0, WINDOW - 1);
+    slow_down(s, qof_only(2));
+    assert_int_equal(submit(s, 2, "x"), QOF_ADMITTED);
+    run_for(s, 100 * QOF_MS);
+    order_through_member_0(s, "last");
+    s->chain_halts = true;
+    if (arrives_before_the_output)
+        heal(s);
+    submit(s, 0, "x");
+    run_for(s, QOF_SECOND);
+    QOF_EACH_MEMBER (member, EVERYONE) {
+        qof_core_fail(s->actors[member].core, WINDOW + 1);
+        qof_core_commit(s->actors[member].core, WINDOW + 2);
+        s->actors[member].wake = s->now;
+    }
+    heal(s);
+    run_for(s, 5 * QOF_MS);
+    QOF_EACH_MEMBER (member, EVERYONE)
+        assert_int_equal(lookup(s, member, "x").state, QOF_TX_FAILED);
+}
+
+static void an_old_relay_is_not_kept_for_a_new_attempt(void **state) {
+    fail_again_beside_an_old_relay(*state, true);
+}
+
+static void an_old_relay_is_not_taken_for_a_new_attempt(void **state) {
+    fail_again_beside_an_old_relay(*state, false);
+}
+
+static bool is_to_member_2(const letter *sent) {
+    return sent->to == 2;
+}
+
+/* Member 2 hears nothing while "x" is dropped twice, and is then relayed attempt 2 before it has caught up.
+ */
+static void a_relay_that_is_two_attempts_ahead_is_kept(void **state) {
+    stage *s = *state;
+    s->has_chain = true;
+    start(s, EVERYONE);
+    run_until_silent(s);
+    QOF_EACH_MEMBER (member, EVERYONE & ~qof_only(0))
+        s->actors[member].app_refuses = "x";
+    s->holds = is_to_member_2;
+    submit(s, 0, "x");
+    while (status_of(s, 0).dropped < 2)
+        run_for(s, QOF_MS);
+    relay_one(s, 0, qof_only(2), FROM_CLIENTS, "x", 2);
+    heal(s);
+    while (status_of(s, 2).dropped < 2)
+        run_for(s, QOF_MS);
+    run_for(s, QOF_MS);
+    assert_int_equal(lookup(s, 2, "x").state, QOF_TX_PENDING);
+}
+
+/* "last" pushes the failed "x" out of the window at all but member 2, which hears nothing meanwhile. */
+static void leave_member_2_before_the_edge(stage *s) {
+    begin_with_a_failure(s);
+    fill(s, 0, WINDOW - 1);
+    s->holds = is_to_member_2;
+    assert_int_equal(submit(s, 0, "last"), QOF_ADMITTED);
+    run_for(s, 2 * QOF_SECOND);
+    assert_int_equal(lookup(s, 0, "x").state, QOF_TX_UNKNOWN);
+    assert_int_equal(lookup(s, 2, "x").state, QOF_TX_FAILED);
+}
+
+static bool is_relay(const letter *sent) {
+    return sent->message->kind_case == KIND(RELAY);
+}
+
+/* Else "x" could be planted in the lists of the members that apply a round first. */
+static void a_relay_of_an_id_that_is_about_to_leave_the_window_is_kept(void **state) {
+    stage *s = *state;
+    leave_member_2_before_the_edge(s);
+    assert_int_equal(submit(s, 0, "x"), QOF_ADMITTED);
+    run_for(s, 3 * QOF_MS);
+    release_held(s, is_relay);
+    run_for(s, QOF_MS);
+    heal(s);
+    while (status_of(s, 2).outputs == WINDOW)
+        run_for(s, QOF_MS);
+    run_for(s, QOF_MS);
+    assert_int_equal(lookup(s, 2, "x").state, QOF_TX_PENDING);
+}
+
+/* Member 2 relays attempt 1, which is of no use to the others any more. It catches up before its next batch,
+ * and would list attempt 0, which it has not relayed. The filler makes that batch wait. */
+static void a_place_whose_attempt_starts_again_is_relayed_again(void **state) {
+    stage *s = *state;
+    leave_member_2_before_the_edge(s);
+    assert_int_equal(submit(s, 2, "filler"), QOF_ADMITTED);
+    run_for(s, QOF_MS);
+    assert_int_equal(submit(s, 2, "x"), QOF_ADMITTED);
+    heal(s);
+    run_for(s, 10 * QOF_MS);
+    QOF_EACH_MEMBER (member, EVERYONE)
+        assert_int_equal(lookup(s, member, "x").state, QOF_TX_PENDING);
+}
+
+/* Member 2 has listed attempt 1, which will not count, when it is relayed attempt 0. */
+static void a_member_that_holds_an_old_attempt_places_the_new_one_at_once(void **state) {
+    stage *s = *state;
+    leave_member_2_before_the_edge(s);
+    assert_int_equal(submit(s, 2, "x"), QOF_ADMITTED);
+    run_for(s, QOF_MS);
+    heal(s);
+    while (status_of(s, 2).outputs == WINDOW)
+        run_for(s, QOF_MS);
+    unsigned placed = s->actors[2].events[QOF_EVENT_PLACED];
+    relay_one(s, 0, qof_only(2), FROM_CLIENTS, "x", 0);
+    assert_int_equal(s->actors[2].events[QOF_EVENT_PLACED], placed + 1);
+}
+
 /* ---- Bytes that went with a disk */
 
 static bool carries_bytes_of_the_first_two(const letter *sent) {
@@ -273,6 +415,13 @@ int main(void) {
         STORY(under_version_1_they_repeat_a_success_but_do_not_stop_the_log),
         STORY(a_failed_transaction_is_never_reported_as_committed),
         STORY(a_relay_of_an_attempt_that_is_not_open_yet_is_kept),
+        STORY(many_relays_of_attempts_that_are_not_open_yet_are_kept),
+        STORY(an_old_relay_is_not_kept_for_a_new_attempt),
+        STORY(an_old_relay_is_not_taken_for_a_new_attempt),
+        STORY(a_relay_of_an_id_that_is_about_to_leave_the_window_is_kept),
+        STORY(a_place_whose_attempt_starts_again_is_relayed_again),
+        STORY(a_member_that_holds_an_old_attempt_places_the_new_one_at_once),
+        STORY(a_relay_that_is_two_attempts_ahead_is_kept),
         STORY(an_entry_whose_bytes_are_lost_is_dropped),
         STORY(an_entry_whose_bytes_are_only_late_is_not_listed_without_them),
     };
