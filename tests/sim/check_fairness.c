@@ -49,7 +49,8 @@ void sim_fairness_batch(sim_process *process, qof_bytes body) {
         sim_entry *entry = sim_entry_of(world, &listed.id);
         if (!(entry->ever_placed & qof_only(member)))
             sim_fail(world, "lists", "%s lists t%u, which it never placed", process->name, entry->tx->number);
-        if (!entry->held_since[member] || entry->sent & qof_only(member) || listed.attempt != entry->attempt)
+        if (!entry->held_since[member] || entry->sent & qof_only(member) ||
+            listed.attempt != sim_open_attempt(world, entry))
             continue;
         if (entry->held_since[member] < world->model->last_sent[member])
             sim_fail(world, "lists", "%s lists t%u after one that it received later", process->name,

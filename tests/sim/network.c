@@ -117,7 +117,15 @@ qof_time sim_relay_delay(const sim_world *world) {
     return RELAY_HOPS * (longest + sim_poll_time(world));
 }
 
+static bool is_backed_up(const sim_world *world, const sim_link *link) {
+    qof_time last = QOF_MAX(link->last_arrival[QOF_LANE_CONTROL], link->last_arrival[QOF_LANE_RELAY]);
+    return last > world->now + longest_delay(link);
+}
+
 bool sim_is_timely(const sim_world *world) {
+    /* A member waits half a view timeout for its receipts, which take half a relay delay. */
+    if (world->model->relay_delay >= world->scenario.limits.view_timeout)
+        return false;
     qof_members correct = sim_correct_members(world);
     QOF_EACH_MEMBER (from, correct) {
         const sim_process *process = &world->processes[from];
@@ -127,7 +135,7 @@ bool sim_is_timely(const sim_world *world) {
             return false;
         QOF_EACH_MEMBER (to, correct & ~qof_only(from)) {
             const sim_link *link = &world->links[from][to];
-            if (!link->up || link->lossy || link->slow_until > world->now)
+            if (!link->up || link->lossy || link->slow_until > world->now || is_backed_up(world, link))
                 return false;
         }
     }
