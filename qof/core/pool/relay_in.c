@@ -121,11 +121,11 @@ static outcome handle(qof_pool *pool, const item *relayed) {
  * larger than what a member may hold unconfirmed, and one client's transactions must keep their order. They
  * have no place meanwhile, and count as shed. */
 
-/* Keeps a copy, if the queue has fewer items than a pool holds, and less than one of `parts` equal parts of its bytes. */
+/* Keeps a copy, if the queue has fewer items than a pool holds, and less than one of `parts` equal parts of
+ * its bytes. */
 static void keep(qof_pool *pool, qof_waiting_relays *queue, const item *relayed, unsigned parts) {
     const qof_limits *limits = &pool->io->limits;
-    if (queue->items.count >= limits->pending_entries ||
-        queue->bytes * parts >= limits->pending_bytes)
+    if (queue->items.count >= limits->pending_entries || queue->bytes * parts >= limits->pending_bytes)
         return;
     waiting_item *kept = qof_deque_push(&queue->items);
     *kept = (waiting_item){.item = *relayed, .since = pool->io->now};
