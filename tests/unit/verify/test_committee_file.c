@@ -1,6 +1,8 @@
 /* Each rule by which a committee file is refused, with a file that breaks that rule alone. */
 #include "qof/proof/committee_file.h"
 
+#include <unistd.h>
+
 #include "tests/unit/verify/checks.h"
 
 #define DIGITS_62 "00000000000000000000000000000000000000000000000000000000000000"
@@ -128,9 +130,30 @@ static void the_file_has_at_most_one_mebibyte(void **state) {
     free(file);
 }
 
+static bool loads_as_entry(const char *text, qof_error *error) {
+    int ends[2];
+    assert_int_equal(pipe(ends), 0);
+    assert_int_equal(write(ends[1], text, strlen(text)), strlen(text));
+    close(ends[1]);
+    char *path = qof_format("/dev/fd/%d", ends[0]);
+    bool loaded = qof_member_load(&(qof_member){0}, path, error);
+    free(path);
+    close(ends[0]);
+    return loaded;
+}
+
+static void a_committee_is_not_an_entry(void **state) {
+    (void)state;
+    qof_error error;
+    assert_true(loads_as_entry(FIRST, &error));
+    assert_false(loads_as_entry(valid, &error));
+    assert_says(error.message, "it is a whole committee");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_rule_of_a_field),
+        cmocka_unit_test(a_committee_is_not_an_entry),
         cmocka_unit_test(there_are_at_most_64_members),
         cmocka_unit_test(the_file_has_at_most_one_mebibyte),
     };
