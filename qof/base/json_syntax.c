@@ -23,7 +23,9 @@ typedef struct checker {
 
 /* Returns 0 at the end of the text. No rule accepts a NUL, so the two need not be told apart. */
 static char peek(const checker *c) {
-    return c->at < c->end ? *c->at : '\0';
+    if (c->at == c->end)
+        return '\0';
+    return *c->at;
 }
 
 static bool take(checker *c, char mark) {
