@@ -383,6 +383,6 @@ def test_libqof_serves_a_cxx_program_and_exports_only_its_header(qofd, service, 
     assert subprocess.run([*command, command[-1]], capture_output=True, check=False).returncode == 3
 
     symbols = subprocess.check_output(["nm", "-D", "--defined-only", folder / "libqof.so.1"], text=True)
-    exported = {line.split()[2].split("@")[0] for line in symbols.splitlines()} - {"QOF_1"}
+    exported = {line.split()[2].split("@")[0] for line in symbols.splitlines()} - {"QOF_1", "QOF_1.1"}
     header = (ROOT / "include/qof/verify.h").read_text()
     assert exported == set(re.findall(r"\b(qof_\w+)\(", header))
