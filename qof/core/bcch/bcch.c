@@ -128,6 +128,7 @@ static void jump(qof_bcch *bcch, unsigned member, const qof_channel_cut *cut) {
     channel->held = QOF_MAX(channel->held, cut->sequence);
     if (!matches || channel->proven < cut->sequence)
         qof_bcch_set_proof(bcch, member, cut->sequence, &(qof_proof){0});
+    QOF_ASSERT(channel->cut.sequence == cut->sequence && channel->proven >= cut->sequence);
 }
 
 /* After a rejoin, a proof of the old count is good only up to the cut: its quorum may share with a new one

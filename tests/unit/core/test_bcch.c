@@ -630,6 +630,37 @@ static void the_same_request_decided_again_is_no_second_rejoin(void **state) {
     assert_int_equal(last_sent(s, 0, KIND(ECHO))->echo->rejoins, 1);
 }
 
+static void hashes_that_were_proven_before_a_rejoin_bind_nothing_after_it(void **state) {
+    stage *s = begin(state);
+    Qof__Batches *answer = answer_of(s, "ab");
+    answer->n_batches = 0;
+    send_answer(s, answer);
+    decide_rejoin(s, 5, 0);
+    send_list(s, "x");
+    assert_echoed(s, "x");
+}
+
+static void unproven_batches_keep_to_the_limit_even_if_the_cut_needs_them(void **state) {
+    stage *s = begin(state);
+    decide(s, with_value(s, block_on(s, NULL, 1), value_of(s, 0, (uint64_t[N]){0, 257})));
+    send_list(s, repeated(s, 257));
+    assert_echoed(s, repeated(s, 256));
+}
+
+static void a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on(void **state) {
+    stage *s = begin(state);
+    crash(s, qof_only(0));
+    start_with_lost_disk(s, 0);
+    Qof__Batches *answer = answer_in(s, 0, 0, "ab");
+    answer->n_batches = 1;
+    send_answer(s, answer);
+    run_for(s, QOF_SECOND);
+    crash(s, qof_only(0));
+    start(s, qof_only(0));
+    assert_null(fetch(s, 0, 0));
+    assert_null(last_sent(s, 0, KIND(BATCH)));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_batch_needs_an_entry),
@@ -685,6 +716,9 @@ int main(void) {
         STORY(a_proof_of_own_batches_that_the_member_has_does_not_stop_it),
         STORY(a_restart_after_a_rejoin_keeps_what_was_echoed_of_the_new_incarnation),
         STORY(the_same_request_decided_again_is_no_second_rejoin),
+        STORY(hashes_that_were_proven_before_a_rejoin_bind_nothing_after_it),
+        STORY(unproven_batches_keep_to_the_limit_even_if_the_cut_needs_them),
+        STORY(a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

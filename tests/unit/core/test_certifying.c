@@ -260,6 +260,77 @@ static void nothing_is_pruned_that_the_chain_has_yet_to_commit(void **state) {
     assert_true(status_of(s, 0).log_first > 0);
 }
 
+/* ---- Checkpoints of empty blocks, which come every eight. The test plays the others from the start. */
+
+static stage *begin_alone(void **state) {
+    set_window(*state, 64);
+    return alone_among(state, 4);
+}
+
+static void decide_empty_blocks(stage *s, size_t count) {
+    Qof__Blocks answer = QOF__BLOCKS__INIT;
+    answer.blocks = qof_arena_alloc(&s->arena, count + 1, sizeof(Qof__Block *));
+    for (size_t i = 0; i <= count; i++)
+        answer.blocks[answer.n_blocks++] = block_on(s, i ? answer.blocks[i - 1] : NULL, i + 1);
+    answer.last = certificate_of(s, answer.blocks[count], quorum(s));
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, &answer));
+    assert_int_equal(status_of(s, 0).applied, count);
+}
+
+static void a_checkpoint_is_signed_only_once_the_disk_has_it(void **state) {
+    stage *s = begin_alone(state);
+    s->actors[0].disk_hangs = true;
+    decide_empty_blocks(s, 8);
+    assert_null(last_sent(s, 0, KIND(CHECKPOINT)));
+    s->actors[0].disk_hangs = false;
+    run_for(s, QOF_SECOND);
+    assert_int_equal(count_sent(s, 0, KIND(CHECKPOINT)), 3);
+}
+
+static void a_member_that_is_rejoining_signs_no_checkpoint(void **state) {
+    stage *s = begin_alone(state);
+    crash(s, qof_only(0));
+    start_with_lost_disk(s, 0);
+    decide_empty_blocks(s, 8);
+    set_link(s, qof_only(0), 1, true);
+    assert_null(last_sent(s, 0, KIND(CHECKPOINT)));
+}
+
+static void signatures_at_a_height_that_has_no_snapshot_here_are_ignored(void **state) {
+    stage *s = begin_alone(state);
+    decide_empty_blocks(s, 32);
+    Qof__Checkpoint other = *last_sent(s, 0, KIND(CHECKPOINT))->checkpoint;
+    other.height = 31; /* no checkpoint is there */
+    assert_tolerated(s, 1, checkpoint_signed_by(s, &other, peers(2)));
+    other.height = 8; /* its snapshot has been erased */
+    assert_tolerated(s, 1, checkpoint_signed_by(s, &other, peers(2)));
+    assert_int_equal(status_of(s, 0).checkpoint, 0);
+}
+
+static size_t chunks_sent_for(stage *s, uint64_t height, uint32_t chunk, uint64_t after) {
+    Qof__FetchSnapshot request = QOF__FETCH_SNAPSHOT__INIT;
+    request.height = height;
+    request.chunk = chunk;
+    request.after = after;
+    size_t before = count_sent(s, 0, KIND(SNAPSHOT_CHUNK));
+    assert_tolerated(s, 3, MESSAGE(FETCH_SNAPSHOT, fetch_snapshot, &request));
+    return count_sent(s, 0, KIND(SNAPSHOT_CHUNK)) - before;
+}
+
+static void a_member_that_names_no_checkpoint_gets_the_newest_certified_one_if_that_is_of_use(void **state) {
+    stage *s = begin_alone(state);
+    decide_empty_blocks(s, 8);
+    assert_int_equal(chunks_sent_for(s, 0, 0, 0), 0);
+    assert_tolerated(s, 1, checkpoint_signed_by(s, last_sent(s, 0, KIND(CHECKPOINT))->checkpoint, peers(1)));
+    decide_empty_blocks(s, 16);
+    assert_int_equal(chunks_sent_for(s, 0, 0, 8), 0);
+    assert_int_equal(chunks_sent_for(s, 8, 1, 0), 0);
+    assert_int_equal(chunks_sent_for(s, 8, 8 << 16, 0), 0); /* its key would be that of height 8 again */
+    assert_int_equal(chunks_sent_for(s, 0, 5, 7), 1);
+    assert_int_equal(last_sent(s, 0, KIND(CHECKPOINT))->checkpoint->height, 8);
+    assert_int_equal(last_sent(s, 0, KIND(CHECKPOINT))->checkpoint->signatures.len, 2 * QOF_SIGNER_BYTES);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_signature_on_the_log_counts_once),
@@ -279,6 +350,10 @@ int main(void) {
         STORY(a_checkpoint_is_signed_only_once_the_log_is_certified_that_far),
         STORY(nothing_is_pruned_beyond_the_newest_certified_checkpoint),
         STORY(nothing_is_pruned_that_the_chain_has_yet_to_commit),
+        STORY(a_checkpoint_is_signed_only_once_the_disk_has_it),
+        STORY(a_member_that_is_rejoining_signs_no_checkpoint),
+        STORY(signatures_at_a_height_that_has_no_snapshot_here_are_ignored),
+        STORY(a_member_that_names_no_checkpoint_gets_the_newest_certified_one_if_that_is_of_use),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

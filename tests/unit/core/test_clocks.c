@@ -350,6 +350,14 @@ static void a_clock_of_a_signer_beyond_the_last_member_is_malformed(void **state
     assert_false(qof_clock_is_well_formed(&s->committee, clock));
 }
 
+static void a_leader_that_lacks_its_highest_block_proposes_nothing(void **state) {
+    stage *s = begin(state);
+    assert_tolerated(s, 1, progress_of(s, block_on(s, NULL, 6), NULL));
+    send_clocks(s, peers(6), 0, ONE_BATCH);
+    assert_int_equal(status_of(s, 0).view, 7);
+    assert_null(proposed(s));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_value_must_parse),
@@ -384,6 +392,7 @@ int main(void) {
         STORY(only_a_request_for_the_next_incarnation_is_proposed),
         STORY(a_member_that_has_just_rejoined_must_wait_before_it_does_again),
         STORY(a_clock_of_a_signer_beyond_the_last_member_is_malformed),
+        STORY(a_leader_that_lacks_its_highest_block_proposes_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -528,6 +528,14 @@ static void a_long_history_is_served_from_the_disk_256_blocks_at_a_time(void **s
     assert_int_equal(last_sent(s, 0, KIND(BLOCKS))->blocks->last->view, 256);
 }
 
+static void a_late_certificate_of_an_earlier_view_does_not_make_the_member_forget_its_timeout(void **state) {
+    stage *s = begin(state);
+    assert_tolerated(s, 1, progress_of(s, NULL, timeouts_of(s, 2, quorum(s), 0)));
+    time_out(s, peers(2), 3, NULL);
+    assert_tolerated(s, 1, progress_of(s, block_on(s, NULL, 1), NULL));
+    assert_int_equal(count_sent(s, 0, KIND(TIMEOUT)), 5); /* a second one would report another high view */
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_block_is_decided_when_its_child_of_the_next_view_is_certified),
@@ -576,6 +584,7 @@ int main(void) {
         STORY(a_leader_proposes_an_empty_block_while_the_highest_one_skips_views),
         STORY(a_block_that_was_replaced_is_not_built_on_or_decided),
         STORY(a_long_history_is_served_from_the_disk_256_blocks_at_a_time),
+        STORY(a_late_certificate_of_an_earlier_view_does_not_make_the_member_forget_its_timeout),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -360,6 +360,14 @@ static void only_the_first_proposal_of_the_present_view_waits_for_its_parent(voi
                         sizeof(qof_hash));
 }
 
+static void a_late_proposal_does_not_displace_that_of_a_later_view(void **state) {
+    stage *s = begin(state);
+    Qof__Block *second = block_on(s, NULL, 2);
+    assert_true(gets_vote(s, second, timeouts_of(s, 1, quorum(s), 0)));
+    assert_false(gets_vote(s, block_on(s, NULL, 1), NULL));
+    assert_true(gets_vote(s, block_on(s, second, 3), NULL));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(only_the_leader_may_propose),
@@ -401,6 +409,7 @@ int main(void) {
         STORY(a_proposal_of_a_decided_view_is_ignored),
         STORY(a_branch_that_has_lost_is_not_built_on),
         STORY(only_the_first_proposal_of_the_present_view_waits_for_its_parent),
+        STORY(a_late_proposal_does_not_displace_that_of_a_later_view),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
