@@ -55,6 +55,7 @@ void qof_held_store(qof_pool *pool, qof_held *held, const qof_list_entry *entry,
     qof_io_put(io, QOF_TABLE_TXS, pool->next_key, qof_buf_bytes(&io->scratch));
     held->generation = held->key ? held->generation : io->generation;
     held->key = pool->next_key++;
+    held->recovered_key = 0;
     held->batch = batch;
 }
 

@@ -313,8 +313,10 @@ uint64_t qof_pool_first_key(const qof_pool *pool) {
     uint64_t first = pool->next_key;
     for (size_t i = 0; i < QOF_HELD_STATES; i++) {
         const qof_held *held;
-        TAILQ_FOREACH (held, &pool->held[i], in_state)
-            first = held->key ? QOF_MIN(first, held->key) : first;
+        TAILQ_FOREACH (held, &pool->held[i], in_state) {
+            uint64_t key = held->key ? held->key : held->recovered_key;
+            first = key ? QOF_MIN(first, key) : first;
+        }
     }
     return first;
 }

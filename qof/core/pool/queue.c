@@ -21,16 +21,17 @@ static void enqueue(qof_pool *pool, qof_held *held) {
     report(pool, held, QOF_EVENT_PLACED);
 }
 
-void qof_queue_place(qof_pool *pool, qof_held *held) {
-    qof_quota_unreserve_out(pool, held);
-    held->passed_on = held->source != qof_source(pool->io->me, false) || held->key;
-    if (qof_quota_may_reserve(pool, held->passed_on))
-        qof_quota_reserve_out(pool, held);
+static void place(qof_pool *pool, qof_held *held, bool promoted) {
+    qof_quota_classify(pool, held, held->source != qof_source(pool->io->me, false) || held->key, promoted);
     held->holders |= qof_receipts_taken(pool, held->tx);
     held->shedders = 0;
     held->relayed_attempt = held->tx->attempt;
     enqueue(pool, held);
     qof_relay_gather(pool, held);
+}
+
+void qof_queue_place(qof_pool *pool, qof_held *held) {
+    place(pool, held, false);
 }
 
 qof_held *qof_queue_take(qof_pool *pool, const qof_hash *id, qof_bytes bytes, unsigned from, bool passed_on) {
@@ -80,7 +81,7 @@ static bool is_shed_by_too_many(const qof_pool *pool, const qof_held *held) {
 static void defer(qof_pool *pool, qof_held *held) {
     QOF_ASSERT(held->state == QOF_HELD_PLACED && !held->reserved_out);
     qof_held_move(pool, held, held->passed_on ? QOF_HELD_DEFERRED : QOF_HELD_DEFERRED_OWN);
-    if (!held->passed_on)
+    if (!held->passed_on && pool->judge.check)
         pool->reserved_only_until = pool->io->now + pool->io->limits.view_timeout;
     report(pool, held, QOF_EVENT_DEFERRED);
 }
@@ -145,8 +146,9 @@ void qof_queue_on_receipt(qof_pool *pool, unsigned from, const Qof__Receipt *rec
 void qof_queue_promote(qof_pool *pool) {
     for (int passed_on = 0; passed_on <= 1; passed_on++) {
         qof_held_state state = passed_on ? QOF_HELD_DEFERRED : QOF_HELD_DEFERRED_OWN;
-        while (!TAILQ_EMPTY(&pool->held[state]) && qof_quota_may_reserve(pool, passed_on))
-            qof_queue_place(pool, TAILQ_FIRST(&pool->held[state]));
+        for (qof_held *first;
+             (first = TAILQ_FIRST(&pool->held[state])) && qof_quota_may_promote(pool, first);)
+            place(pool, first, true);
     }
 }
 

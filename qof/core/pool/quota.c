@@ -31,10 +31,10 @@ static void apply(qof_pool *pool, const qof_held *held, void (*change)(qof_load 
     }
     change(&pool->total, held);
     change(&pool->by_source[held->source], held);
-    if (held->state == QOF_HELD_PLACED || held->state == QOF_HELD_DEFERRED_OWN ||
-        held->state == QOF_HELD_DEFERRED)
-        change(held->source == qof_source(pool->io->me, false) ? &pool->unconfirmed_own : &pool->unconfirmed,
-               held);
+    bool is_unpublished = held->state == QOF_HELD_PLACED || held->state == QOF_HELD_DEFERRED_OWN ||
+                          held->state == QOF_HELD_DEFERRED;
+    if (is_unpublished && !held->reserved_out)
+        change(&pool->unconfirmed[held->passed_on], held);
 }
 
 void qof_quota_count(qof_pool *pool, const qof_held *held) {
@@ -85,7 +85,7 @@ static unsigned unconfirmed_parts(const qof_pool *pool) {
 bool qof_quota_admits_peer(const qof_pool *pool, unsigned source, size_t size) {
     if (qof_pool_has_receipts(pool))
         return is_below(pool, &pool->total, size, 1) &&
-               is_below(pool, &pool->unconfirmed, size, unconfirmed_parts(pool));
+               is_below(pool, &pool->unconfirmed[true], size, unconfirmed_parts(pool));
     return is_below(pool, &pool->total, size, 1) || qof_quota_has_share(pool, source, size);
 }
 
@@ -93,12 +93,12 @@ bool qof_quota_admits_peer(const qof_pool *pool, unsigned source, size_t size) {
  * answered by then. So a member that is shedding, or has just been shed, admits only what it can reserve. */
 static bool may_await_confirmation(const qof_pool *pool, unsigned source, size_t size) {
     return !pool->reserved_only_until && qof_quota_admits_peer(pool, source, size) &&
-           is_below(pool, &pool->unconfirmed_own, size, 2 * unconfirmed_parts(pool));
+           is_below(pool, &pool->unconfirmed[false], size, 2 * unconfirmed_parts(pool));
 }
 
 bool qof_quota_admits_client(const qof_pool *pool, size_t size) {
     unsigned source = qof_source(pool->io->me, false);
-    if (qof_pool_has_receipts(pool) && !qof_quota_may_reserve(pool, false) &&
+    if (qof_pool_has_receipts(pool) && !qof_quota_may_reserve(pool, false, size) &&
         !may_await_confirmation(pool, source, size))
         return false;
     return is_below(pool, &pool->total, size, 2) || qof_quota_has_share(pool, source, size);
@@ -106,26 +106,43 @@ bool qof_quota_admits_client(const qof_pool *pool, size_t size) {
 
 /* ---- Reservations */
 
-static bool is_within_reservation(const qof_pool *pool, const qof_load *load, unsigned times) {
+static bool is_within_reservation(const qof_pool *pool, const qof_load *load, size_t size, unsigned times) {
     const qof_limits *limits = &pool->io->limits;
     unsigned parts = RESERVED_PART_OF_SHARE * shares(pool);
     return qof_pool_has_receipts(pool) &&
            load->entries < times * QOF_MAX(limits->pending_entries / parts, 1) &&
-           load->bytes < times * QOF_MAX(limits->pending_bytes / parts, 1);
+           (load->bytes < times * QOF_MAX(limits->pending_bytes / parts, 1) ||
+            qof_quota_is_small(pool, size));
 }
 
-bool qof_quota_may_reserve(const qof_pool *pool, bool passed_on) {
-    return is_within_reservation(pool, &pool->reserved_out[passed_on], 1);
+/* The peers take a reserved relay at once, so it would overtake the unconfirmed ones that they have shed. */
+bool qof_quota_may_reserve(const qof_pool *pool, bool passed_on, size_t size) {
+    return !pool->unconfirmed[passed_on].entries &&
+           is_within_reservation(pool, &pool->reserved_out[passed_on], size, 1);
 }
 
-bool qof_quota_honours(const qof_pool *pool, unsigned source) {
-    return is_within_reservation(pool, &pool->reserved_in[source], HONOURED_TIMES);
+bool qof_quota_may_promote(const qof_pool *pool, const qof_held *held) {
+    return is_within_reservation(pool, &pool->reserved_out[held->passed_on], held->size, 1);
 }
 
-void qof_quota_reserve_out(qof_pool *pool, qof_held *held) {
-    QOF_ASSERT(!held->reserved_out);
-    held->reserved_out = true;
-    add(&pool->reserved_out[held->passed_on], held);
+bool qof_quota_honours(const qof_pool *pool, unsigned source, size_t size) {
+    return is_within_reservation(pool, &pool->reserved_in[source], size, HONOURED_TIMES);
+}
+
+static void unreserve_out(qof_pool *pool, qof_held *held) {
+    if (held->reserved_out)
+        subtract(&pool->reserved_out[held->passed_on], held);
+    held->reserved_out = false;
+}
+
+void qof_quota_classify(qof_pool *pool, qof_held *held, bool passed_on, bool promoted) {
+    qof_quota_uncount(pool, held);
+    unreserve_out(pool, held);
+    held->passed_on = passed_on;
+    held->reserved_out = promoted || qof_quota_may_reserve(pool, passed_on, held->size);
+    if (held->reserved_out)
+        add(&pool->reserved_out[passed_on], held);
+    qof_quota_count(pool, held);
 }
 
 void qof_quota_reserve_in(qof_pool *pool, qof_held *held) {
@@ -134,14 +151,10 @@ void qof_quota_reserve_in(qof_pool *pool, qof_held *held) {
     add(&pool->reserved_in[held->source], held);
 }
 
-void qof_quota_unreserve_out(qof_pool *pool, qof_held *held) {
-    if (held->reserved_out)
-        subtract(&pool->reserved_out[held->passed_on], held);
-    held->reserved_out = false;
-}
-
 void qof_quota_unreserve(qof_pool *pool, qof_held *held) {
-    qof_quota_unreserve_out(pool, held);
+    qof_quota_uncount(pool, held);
+    unreserve_out(pool, held);
+    qof_quota_count(pool, held);
     if (held->reserved_in)
         subtract(&pool->reserved_in[held->source], held);
     held->reserved_in = false;

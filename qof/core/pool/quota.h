@@ -19,17 +19,18 @@ bool qof_quota_has_share(const qof_pool *pool, unsigned source, size_t size);
 /* Whether a transaction of this size is too small for any number of them to reach the limit in bytes. */
 bool qof_quota_is_small(const qof_pool *pool, size_t size);
 
-/* Whether this member may mark one more relay of this kind as reserved. Always false without receipts. */
-bool qof_quota_may_reserve(const qof_pool *pool, bool passed_on);
-/* Whether one more reserved relay is taken from the source. Always false without receipts. */
-bool qof_quota_honours(const qof_pool *pool, unsigned source);
-/* Counts the transaction against this member's reservation for the kind in held->passed_on. */
-void qof_quota_reserve_out(qof_pool *pool, qof_held *held);
+/* Whether this member may reserve a new relay of this kind and size. Always false without receipts. */
+bool qof_quota_may_reserve(const qof_pool *pool, bool passed_on, size_t size);
+/* The same for the first of those that are deferred, which overtakes none. */
+bool qof_quota_may_promote(const qof_pool *pool, const qof_held *held);
+/* Whether one more reserved relay of this size is taken from the source. Always false without receipts. */
+bool qof_quota_honours(const qof_pool *pool, unsigned source, size_t size);
+/* Sets the kind of the transaction's next relay, and reserves it if it may, or if qof_quota_may_promote has
+ * said so. */
+void qof_quota_classify(qof_pool *pool, qof_held *held, bool passed_on, bool promoted);
 /* Counts the transaction against its source's reservation. */
 void qof_quota_reserve_in(qof_pool *pool, qof_held *held);
-/* Undoes qof_quota_reserve_out, if it was called. */
-void qof_quota_unreserve_out(qof_pool *pool, qof_held *held);
-/* Undoes both, as far as they were called. */
+/* Takes it out of this member's reservation and its source's, as far as it was in them. */
 void qof_quota_unreserve(qof_pool *pool, qof_held *held);
 
 /* Charges the work of a round. That is the square of how far the lists disagree, and a flood can make them

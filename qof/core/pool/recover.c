@@ -46,7 +46,7 @@ static void recover_one(qof_pool *pool, uint64_t key, const qof_tx_record *recor
     /* The record may be an older log entry's, which must outlive this attempt: unless it lists the current
      * attempt, the transaction will be stored afresh. */
     held->key = what == FATE_KEEP ? key : 0;
-    held->passed_on = true;
+    held->recovered_key = what == FATE_RETRY ? key : 0;
     /* The app has restarted too, and must know of what is pending. */
     if (what != FATE_AWAIT)
         qof_held_ask_judge(pool, held);

@@ -10,6 +10,9 @@
 /* In view timeouts. After that, the transaction is fetched if it is listed. */
 #define KEEP_WAITING_FOR 8
 #define MAX_WANTED_IDS 4096
+/* An id costs its sender nothing, and makes every member check and store the bytes again. So ids stand for
+ * kept bytes only up to this attempt, which is beyond a correct member's retries. */
+#define LAST_ATTEMPT_BY_ID 16
 
 /* One transaction of a relay. */
 typedef struct item {
@@ -79,10 +82,11 @@ static bool is_vouched_for(const qof_pool *pool, const qof_tx *tx, const item *r
 }
 
 static outcome take_new(qof_pool *pool, const qof_tx *tx, const item *relayed) {
-    qof_bytes bytes =
-        relayed->bytes.len ? relayed->bytes : qof_tx_cache_get(&pool->dropped_txs, &relayed->id);
+    qof_bytes bytes = relayed->bytes;
+    if (!bytes.len && relayed->attempt > 0 && relayed->attempt <= LAST_ATTEMPT_BY_ID)
+        bytes = qof_tx_cache_get(&pool->dropped_txs, &relayed->id);
     unsigned source = qof_source(relayed->from, relayed->passed_on);
-    bool is_reserved = relayed->reserved && qof_quota_honours(pool, source);
+    bool is_reserved = relayed->reserved && qof_quota_honours(pool, source, bytes.len);
     bool has_space = !relayed->behind_others && qof_quota_admits_peer(pool, source, bytes.len);
     if (!is_reserved && !has_space && !is_vouched_for(pool, tx, relayed))
         return SHED;
@@ -115,7 +119,8 @@ static outcome handle(qof_pool *pool, const item *relayed) {
 /* ---- Relays that wait
  *
  * One that is early waits for its attempt to open. If it were discarded, a faulty member could plant a later
- * attempt in one list, by giving it to the first member at which that attempt opens.
+ * attempt in one list, by giving it to the first member at which that attempt opens. A reserved one is early
+ * too if its reservation is used up: its sender has seen more delivered than this member has.
  *
  * With receipts, one that is shed waits for space, and the peer's later ones wait behind it. A burst is often
  * larger than what a member may hold unconfirmed, and one client's transactions must keep their order. They
@@ -160,8 +165,10 @@ static void ask_for_bytes(qof_pool *pool, unsigned peer, qof_buf *wanted) {
 
 static outcome handle_or_want(qof_pool *pool, const item *relayed, qof_buf *wanted) {
     outcome result = handle(pool, relayed);
-    if (result == LACKING && wanted->len < MAX_WANTED_IDS * sizeof relayed->id)
+    if (result == LACKING)
         qof_buf_put(wanted, QOF_BYTES_OF(relayed->id));
+    if (wanted->len == MAX_WANTED_IDS * sizeof relayed->id)
+        ask_for_bytes(pool, relayed->from, wanted);
     return result;
 }
 
@@ -176,7 +183,8 @@ static outcome handle_first(qof_pool *pool, const qof_waiting_relays *queue, qof
 static void retry_early(qof_pool *pool, qof_waiting_relays *queue, qof_buf *wanted) {
     for (size_t left = queue->items.count; left > 0; left--) {
         waiting_item first = *(waiting_item *)qof_deque_at(&queue->items, 0);
-        if (handle_first(pool, queue, wanted) == EARLY) {
+        outcome result = handle_first(pool, queue, wanted);
+        if (result == EARLY || result == SHED) {
             qof_deque_pop_front(&queue->items);
             *(waiting_item *)qof_deque_push(&queue->items) = first;
         } else {
@@ -253,9 +261,9 @@ static void handle_arrival(qof_pool *pool, item *relayed, qof_buf *wanted) {
     relayed->behind_others = shed->items.count > 0;
     outcome result = handle_or_want(pool, relayed, wanted);
     pool->relays_shed += result == SHED;
-    if (result == EARLY)
+    if (result == EARLY || (result == SHED && relayed->reserved))
         keep_early(pool, relayed);
-    if (result == SHED && qof_pool_has_receipts(pool))
+    else if (result == SHED && qof_pool_has_receipts(pool))
         keep(pool, shed, relayed, 1);
     if (result != HANDLED)
         qof_receipts_shed(pool, relayed->from, &relayed->id, relayed->attempt);

@@ -35,11 +35,12 @@ void qof_relay_flush(qof_pool *pool) {
     pool->relay.len = 0;
 }
 
-static void gather(qof_pool *pool, const qof_held *held, qof_members to, bool by_id) {
+static void gather(qof_pool *pool, qof_held *held, qof_members to, bool by_id) {
     if (pool->relay.len >= MAX_GATHERED_BYTES)
         qof_relay_flush(pool);
     qof_buf_put_varint(&pool->relay, held->tx->attempt);
     if (by_id) {
+        held->owed_bytes |= to;
         qof_buf_put(&pool->relay, QOF_BYTES_OF(held->tx->id));
     } else {
         qof_buf_put_varint(&pool->relay, held->size);
@@ -49,13 +50,15 @@ static void gather(qof_pool *pool, const qof_held *held, qof_members to, bool by
         (qof_outgoing){pool->relay.len, to, held->passed_on, held->reserved_out, by_id};
 }
 
-/* The peers had the attempt that was dropped, and keep its bytes. */
-static bool goes_by_id(const qof_held *held) {
-    return held->tx->outputs && held->tx->position == QOF_NO_POSITION;
+/* The peers had the attempt that was dropped, and keep its bytes for a while. A client may send it again much
+ * later. */
+static bool goes_by_id(const qof_pool *pool, const qof_held *held) {
+    return held->tx->outputs && held->tx->position == QOF_NO_POSITION &&
+           held->source != qof_source(pool->io->me, false);
 }
 
 void qof_relay_gather(qof_pool *pool, qof_held *held) {
-    gather(pool, held, qof_io_others(pool->io) & ~held->holders, goes_by_id(held));
+    gather(pool, held, qof_io_others(pool->io) & ~held->holders, goes_by_id(pool, held));
     held->relay_number = pool->relayed + pool->outgoing.count;
 }
 
@@ -69,10 +72,10 @@ size_t qof_relay_resend(qof_pool *pool, unsigned peer) {
     const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_PLACED};
     size_t sent = 0;
     for (size_t i = 0; i < QOF_COUNT(oldest_first); i++) {
-        for (const qof_held *held = TAILQ_FIRST(&pool->held[oldest_first[i]]);
-             held && sent < MAX_RESENT_BYTES; held = TAILQ_NEXT(held, in_state)) {
-            gather(pool, held, qof_only(peer), goes_by_id(held));
-            sent += goes_by_id(held) ? sizeof(qof_hash) : held->size;
+        for (qof_held *held = TAILQ_FIRST(&pool->held[oldest_first[i]]); held && sent < MAX_RESENT_BYTES;
+             held = TAILQ_NEXT(held, in_state)) {
+            gather(pool, held, qof_only(peer), goes_by_id(pool, held));
+            sent += held->size; /* also by id, since the peer may then ask for the bytes */
         }
     }
     qof_relay_flush(pool);
@@ -86,17 +89,17 @@ void qof_relay_ask_for_receipt(qof_pool *pool, unsigned peer) {
         send_relay(pool, &(qof_outgoing){.to = qof_only(peer)}, (qof_bytes){0});
 }
 
+/* The peer's allowance does not apply. If a flood could use that up, it could keep a published transaction
+ * from the peer. */
 void qof_relay_on_wanted(qof_pool *pool, unsigned peer, qof_bytes ids) {
     QOF_ASSERT(ids.len % sizeof(qof_hash) == 0);
-    size_t sent = 0;
-    bool allowed = ids.len && qof_io_may_answer(pool->io, peer);
-    for (size_t at = 0; allowed && at < ids.len && sent < MAX_RESENT_BYTES; at += sizeof(qof_hash)) {
+    for (size_t at = 0; at < ids.len; at += sizeof(qof_hash)) {
         const qof_tx *tx = qof_txs_find(pool->txs, (const qof_hash *)(ids.data + at));
-        if (tx && tx->held && tx->held->state != QOF_HELD_RETRYING && tx->held->state != QOF_HELD_AWAITED) {
-            gather(pool, tx->held, qof_only(peer), false);
-            sent += tx->held->size;
+        qof_held *held = tx ? tx->held : NULL;
+        if (held && held->owed_bytes & qof_only(peer) && held->state != QOF_HELD_RETRYING &&
+            held->state != QOF_HELD_AWAITED) {
+            held->owed_bytes &= ~qof_only(peer);
+            gather(pool, held, qof_only(peer), false);
         }
     }
-    if (allowed)
-        qof_io_charge(pool->io, peer, ids.len + sent);
 }

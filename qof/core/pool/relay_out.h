@@ -25,8 +25,8 @@ void qof_relay_flush(qof_pool *pool);
 size_t qof_relay_resend(qof_pool *pool, unsigned peer);
 /* Asks a peer for a receipt of all relays so far, since the last request or its answer may have been lost. */
 void qof_relay_ask_for_receipt(qof_pool *pool, unsigned peer);
-/* Relays whole the transactions that a peer was sent by id and lacks, as far as its allowance for answers
- * goes. `ids` holds whole ids. */
+/* Relays whole the transactions that a peer was sent by id and lacks, once for each such relay. `ids` holds
+ * whole ids. */
 void qof_relay_on_wanted(qof_pool *pool, unsigned peer, qof_bytes ids);
 
 #endif

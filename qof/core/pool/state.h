@@ -68,8 +68,11 @@ typedef struct qof_held {
     bool reserved_out;        /* its relay counts against this member's reservation */
     bool passed_on;           /* what its last relay said */
     qof_members holders,
-        shedders;          /* peers that said, of this attempt, that they hold it, or that they shed it */
-    uint64_t key;          /* in the transaction table; 0 until it is stored */
+        shedders;           /* peers that said, of this attempt, that they hold it, or that they shed it */
+    qof_members owed_bytes; /* peers that were sent its id alone, and may ask for the bytes once */
+    uint64_t
+        recovered_key; /* of a stored record that is not `key`, and must outlive the next checkpoint; or 0 */
+    uint64_t key;      /* in the transaction table; 0 until it is stored */
     uint64_t generation;   /* in which it was first stored */
     uint64_t batch;        /* that lists it */
     uint64_t relay_number; /* counted from 1; it has left once pool->relayed reaches this */
@@ -113,7 +116,7 @@ typedef struct qof_pool_peer {
     qof_deque shed_relays; /* of struct qof_shed *, oldest first */
 
     /* relay_in.c */
-    qof_waiting_relays early;      /* their attempt is not open here yet */
+    qof_waiting_relays early; /* they wait for a round: to open their attempt, or to free their reservation */
     qof_waiting_relays shed_items; /* there was no space */
 } qof_pool_peer;
 
@@ -129,8 +132,7 @@ typedef struct qof_pool {
     /* quota.c */
     qof_load total, by_source[QOF_SOURCES]; /* of all that is not retrying */
     qof_load retrying;
-    qof_load unconfirmed_own,
-        unconfirmed; /* PLACED or DEFERRED: from this member's clients, and the others */
+    qof_load unconfirmed[2]; /* by `passed_on`: PLACED or DEFERRED, and not reserved */
     qof_load reserved_in[QOF_SOURCES], reserved_out[2];
     qof_time reserved_only_until; /* for clients, after one of theirs was deferred; else 0 */
     qof_time paid_at;             /* when the work of the graph so far will be paid for */

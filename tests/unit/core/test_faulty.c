@@ -205,7 +205,7 @@ static void after_a_flood_in_three_orders_the_pool_holds_less_for_a_while(void *
 
 /* Clients keep the member's reservation, and then get as many as it may hold unconfirmed. */
 static void under_version_2_it_does_too(void **state) {
-    flood_in_three_orders(*state, 625, 1667);
+    flood_in_three_orders(*state, 625 + 171, 2000);
 }
 
 /* The time that member 0 takes to certify twelve transactions, each sent to a committee at rest. */

@@ -1,6 +1,8 @@
 /* Full pools: the order stays fair, and the pools drain. */
 #include "tests/unit/core/played_pool.h"
 
+#include <stdio.h>
+
 #define FIRST_THREE (EVERYONE & ~qof_only(3))
 
 static void begin_without_member_3(stage *s) {
@@ -225,6 +227,40 @@ static void a_burst_keeps_its_order(void **state) {
     qof_buf_free(&expected);
 }
 
+/* Together they send more in a round trip than a member may hold unconfirmed, so correct members shed each
+ * other. */
+static void each_clients_order_is_kept_under_overload(void **state) {
+    stage *s = *state;
+    enum {
+        COUNT = 1000,
+        PER_MS = 2
+    };
+    s->limits.pending_entries = 2000;
+    s->delay = 30 * QOF_MS;
+    start(s, EVERYONE);
+    run_until_silent(s);
+    char tx[32];
+    unsigned sent[MEMBERS] = {0};
+    for (unsigned total = 0; total < MEMBERS * COUNT; run_for(s, QOF_MS)) {
+        for (unsigned turn = 0; turn < MEMBERS * PER_MS; turn++) {
+            unsigned client = turn / PER_MS;
+            snprintf(tx, sizeof tx, "c%u-%u", client, sent[client]);
+            bool admitted = sent[client] < COUNT && submit(s, client, tx) == QOF_ADMITTED;
+            sent[client] += admitted;
+            total += admitted;
+        }
+    }
+    run_until_silent(s);
+    assert_true(status_of(s, 0).relays_shed > 0);
+    for (unsigned client = 0; client < MEMBERS; client++) {
+        for (uint64_t i = 0, least = 0; i < COUNT; i++) {
+            snprintf(tx, sizeof tx, "c%u-%u", client, (unsigned)i);
+            assert_in_range(lookup(s, 0, tx).position, least, MEMBERS * COUNT);
+            least = lookup(s, 0, tx).position + 1;
+        }
+    }
+}
+
 static void a_reservation_is_honoured_only_so_far(void **state) {
     stage *s = *state;
     begin_with_full_pools(s);
@@ -356,7 +392,7 @@ static void with_two_faulty_members_full_pools_still_drain(void **state) {
 
 /* Its pools take less that is unconfirmed. */
 static void they_drain_under_version_2_too(void **state) {
-    drain_pools_that_share_nothing_among_three(*state, 6, 50);
+    drain_pools_that_share_nothing_among_three(*state, 7, 50);
 }
 
 int main(void) {
@@ -374,6 +410,7 @@ int main(void) {
         STORY(nor_can_clients),
         STORY(while_it_sheds_a_member_admits_only_what_it_can_reserve),
         STORY(a_burst_keeps_its_order),
+        STORY(each_clients_order_is_kept_under_overload),
         STORY(malformed_receipts_and_lists_of_ids_are_faults),
         STORY(version_1_sends_no_receipts),
         STORY(with_two_faulty_members_full_pools_still_drain),

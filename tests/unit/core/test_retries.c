@@ -127,6 +127,78 @@ static void a_peer_that_has_lost_the_bytes_of_a_retry_asks_for_them_at_once(void
     assert_logs(s, EVERYONE, "x");
 }
 
+static void say_ids(stage *s, unsigned to, const char *tx, uint64_t attempt, bool wanted) {
+    qof_hash id = qof_sha256(qof_bytes_of_text(tx));
+    qof_buf ids = {0};
+    if (!wanted)
+        qof_buf_put_varint(&ids, attempt);
+    qof_buf_put(&ids, QOF_BYTES_OF(id));
+    Qof__Relay relay = QOF__RELAY__INIT;
+    relay.outputs = status_of(s, 0).outputs;
+    *(wanted ? &relay.wanted : &relay.ids) = qof_to_pb(qof_buf_bytes(&ids));
+    say(s, 3, qof_only(to), MESSAGE(RELAY, relay, &relay));
+    qof_buf_free(&ids);
+}
+
+/* Member 3's many requests stand for a flood that makes a correct member ask for much. */
+static void the_bytes_of_a_retry_are_given_once_whatever_the_allowance(void **state) {
+    stage *s = *state;
+    s->played = qof_only(3);
+    begin(s);
+    let_others_refuse(s, "x");
+    submit(s, 0, "x");
+    while (s->actors[0].events[QOF_EVENT_PLACED] < 2)
+        run_for(s, QOF_MS);
+    Qof__FetchTxs request = QOF__FETCH_TXS__INIT;
+    for (int i = 0; i < 1000; i++)
+        say(s, 3, qof_only(0), MESSAGE(FETCH_TXS, fetch_txs, &request));
+    size_t relays = count_sent(s, 0, KIND(RELAY));
+    say_ids(s, 0, "x", 0, true);
+    say_ids(s, 0, "x", 0, true);
+    run_for(s, QOF_MS);
+    assert_int_equal(count_sent(s, 0, KIND(RELAY)), relays + 1);
+    assert_int_equal(last_sent(s, 0, KIND(RELAY))->relay->txs.len, 3);
+}
+
+static void ids_alone_do_not_revive_a_dropped_transaction_for_ever(void **state) {
+    stage *s = *state;
+    s->played = qof_only(3);
+    begin(s);
+    let_others_refuse(s, "junk");
+    s->actors[0].app_refuses = "junk";
+    relay_one(s, 3, FIRST_THREE, PASSED_ON, "junk", 0);
+    for (uint64_t attempt = 1; attempt <= 20; attempt++) {
+        run_until_silent(s);
+        say_ids(s, 0, "junk", attempt, false);
+    }
+    run_until_silent(s);
+    assert_int_equal(status_of(s, 0).dropped, 17);
+}
+
+/* Member 0 alone holds it. It restarts while the retry waits, takes a checkpoint, and restarts again. */
+static void a_retry_outlives_two_restarts_and_a_checkpoint(void **state) {
+    stage *s = *state;
+    set_window(s, 256);
+    s->limits.view_timeout = 20 * QOF_SECOND;
+    begin(s);
+    let_others_refuse(s, "victim");
+    submit(s, 0, "victim");
+    run_for(s, 500 * QOF_MS);
+    assert_int_equal(status_of(s, 0).dropped, 1);
+    crash(s, qof_only(0));
+    start(s, qof_only(0));
+    for (unsigned i = 0; !status_of(s, 0).checkpoint; i++) {
+        submit_many(s, 1, 8 * i, 8 * i + 8);
+        run_for(s, 30 * QOF_MS);
+    }
+    assert_int_equal(status_of(s, 0).dropped, 1);
+    crash(s, qof_only(0));
+    start(s, qof_only(0));
+    let_others_refuse(s, NULL);
+    run_for(s, 5 * QOF_SECOND);
+    assert_true(lookup(s, 1, "victim").state >= QOF_TX_LOGGED);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(ten_retries_span_about_fifty_seconds),
@@ -135,6 +207,9 @@ int main(void) {
         STORY(large_transactions_do_not_shut_out_small_ones),
         STORY(what_waits_for_a_retry_has_a_limit_of_its_own),
         STORY(a_peer_that_has_lost_the_bytes_of_a_retry_asks_for_them_at_once),
+        STORY(the_bytes_of_a_retry_are_given_once_whatever_the_allowance),
+        STORY(ids_alone_do_not_revive_a_dropped_transaction_for_ever),
+        STORY(a_retry_outlives_two_restarts_and_a_checkpoint),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
