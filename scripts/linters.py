@@ -10,6 +10,7 @@ from pathlib import Path
 
 from localnet import install
 from localnet.common import ROOT, Command, Failure, run, say
+from scripts import layers
 
 PACKAGES = ("clang", "clang-format", "clang-tidy", "git", "libcmocka-dev")
 BUILD = ROOT / "build/lint"
@@ -95,6 +96,7 @@ def main() -> None:
 
     results: dict[str, bool] = {}
     if c_files := [path for path in files if path.suffix in (".c", ".h")]:
+        results["layers"] = layers.passes(chosen)
         results.update(check_c(c_files, args.fix, tidy=not args.quick))
     if python_files := [path for path in files if is_python(path)]:
         results.update(check_python(python_files, args.fix))

@@ -103,9 +103,11 @@ static void check_empty_blocks(const file *f, bool gossip) {
                    "set create_empty_blocks = true and create_empty_blocks_interval = \"0s\"");
     else if (!is_on(f, "consensus.create_empty_blocks", true))
         report_key(f, gossip ? DOCTOR_WARN : DOCTOR_FAIL, "consensus.create_empty_blocks",
-                   gossip ? "a transaction sent straight to qofd triggers no block"
+                   gossip ? "a transaction sent straight to qofd triggers no block, and after a restart an "
+                            "SDK app admits none until one comes"
                           : "with no gossip, ordered transactions trigger no block",
-                   gossip ? "set create_empty_blocks = true, unless every client uses CometBFT's RPC"
+                   gossip ? "set create_empty_blocks = true, unless every client uses CometBFT's RPC and the "
+                            "app is not an SDK app"
                           : "set create_empty_blocks = true, or mempool.broadcast = true");
 }
 
