@@ -18,6 +18,7 @@ typedef struct qof_limits {
     qof_time view_timeout;   /* how long a leader is waited for at first */
 } qof_limits;
 
+/* The defaults that docs/configuration.md gives. */
 qof_limits qof_default_limits(void);
 
 /* The answer to a client's transaction. */
@@ -66,6 +67,7 @@ typedef enum qof_fault {
     QOF_FAULT_COUNT,
 } qof_fault;
 
+/* A snake_case label, for diagnostics and metrics. */
 const char *qof_fault_name(qof_fault fault);
 
 typedef struct qof_member_status {
