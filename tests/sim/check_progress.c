@@ -159,7 +159,7 @@ static void drain(sim_world *world) {
     sim_settle_disputes(world);
     /* The slowest clock runs at half the true rate. */
     if (world->scenario.patient)
-        world->progress->deadline += 3 * SIM_RETRY_SPAN * world->scenario.limits.view_timeout;
+        world->progress->deadline += world->scenario.limits.view_timeout * SIM_RETRY_SPAN * 3;
     (void)AWAIT(world, "the members do not fall silent");
 }
 
