@@ -27,5 +27,6 @@ void bench_alarm_set(bench_alarm *alarm, qof_time at) {
         return;
     alarm->at = at;
     struct itimerspec when = {.it_value = {at / QOF_SECOND, at % QOF_SECOND}};
-    QOF_ASSERT(timerfd_settime(alarm->watcher.fd, TFD_TIMER_ABSTIME, &when, NULL) == 0);
+    int status = timerfd_settime(alarm->watcher.fd, TFD_TIMER_ABSTIME, &when, NULL);
+    QOF_ASSERT(status == 0);
 }

@@ -175,8 +175,8 @@ static void send_without_victims(void *context, qof_members to, qof_lane lane, q
 }
 
 qof_core *__wrap_qof_core_open(const qof_core_config *config, qof_time now, qof_error *error) {
-    QOF_ASSERT(config->committee->n == 4 &&
-               qof_committee_find(config->committee, &config->key->public_key, &attacker.me));
+    bool is_member = qof_committee_find(config->committee, &config->key->public_key, &attacker.me);
+    QOF_ASSERT(is_member && config->committee->n == 4);
     for (unsigned i = 0; i < 3; i++)
         attacker.others[i] = (attacker.me + 1 + i) % 4;
     qof_core_config changed = *config;

@@ -5,6 +5,7 @@
  * reported at once, with no certificate. */
 #include <sodium.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "bench/src/hotstuff_mempool.h"
 #include "qof/home/home.h"
@@ -87,8 +88,12 @@ static void on_closed(void *context, const qof_error *cause) {
 static void on_accepted(void *context, int fd) {
     replica *self = context;
     client *slot = self->clients;
-    while (slot->conn)
-        QOF_ASSERT(++slot < self->clients + MAX_CLIENTS);
+    while (slot < self->clients + MAX_CLIENTS && slot->conn)
+        slot++;
+    if (slot == self->clients + MAX_CLIENTS) {
+        close(fd);
+        return;
+    }
     qof_conn_config config = {.context = slot,
                               .frame = on_request,
                               .closed = on_closed,
