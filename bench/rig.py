@@ -80,12 +80,12 @@ class Rig:
             directory = Path(tempfile.mkdtemp(dir=self.scratch))
             stack.callback(shutil.rmtree, directory)
             options = Options(self.qofd, lease.base, nodes=nodes)
-            relay = _Relay(lease.base + PORTS_PER_NODE * nodes, delay)
-            options.route = relay.route if delay else None
+            forwarder = _Forwarder(lease.base + PORTS_PER_NODE * nodes, delay)
+            options.route = forwarder.route if delay else None
             fill(options)
             network = Network.create(directory, options)
             if delay:
-                self.helper(stack, network, "delay", relay.arguments, relay.next_port - 1)
+                self.helper(stack, network, "delay", forwarder.arguments, forwarder.next_port - 1)
             stack.callback(network.kill)
             yield network
 
@@ -137,7 +137,7 @@ def _wait_linked(node: Node, side: str) -> None:
     node.wait_for(linked, "all links")
 
 
-class _Relay:
+class _Forwarder:
     """Collects the arguments of bench_delay while the network is laid out."""
 
     def __init__(self, first_port: int, delay: Delay | None) -> None:

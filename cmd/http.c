@@ -9,7 +9,7 @@
 #include "qof/os/net.h"
 
 #define HTTP_OK 200
-#define MAX_PATIENCES 10 /* for a whole request, so that a trickle cannot hold it for ever */
+#define MAX_TIMEOUTS 10 /* for a whole request, so that a trickle cannot hold it for ever */
 #define MAX_TREE_BYTES (512 * QOF_KIB)
 #define MAX_TREE_VALUES 8192
 
@@ -72,9 +72,9 @@ static bool aim_at_address(cmd_http *http, const char *address, qof_error *error
     return true;
 }
 
-static void configure(cmd_http *http, qof_time patience) {
+static void configure(cmd_http *http, qof_time timeout) {
     CURL *curl = http->curl;
-    long seconds = (long)((patience + QOF_SECOND - 1) / QOF_SECOND);
+    long seconds = (long)((timeout + QOF_SECOND - 1) / QOF_SECOND);
     http->headers = curl_slist_append(curl_slist_append(NULL, "Content-Type: application/json"), "Expect:");
     curl_easy_setopt(curl, CURLOPT_HTTPHEADER, http->headers);
     curl_easy_setopt(curl, CURLOPT_USERAGENT, "qofd");
@@ -83,7 +83,7 @@ static void configure(cmd_http *http, qof_time patience) {
     curl_easy_setopt(curl, CURLOPT_PRIVATE, http);
     curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, http->cause);
     curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, seconds);
-    curl_easy_setopt(curl, CURLOPT_TIMEOUT, MAX_PATIENCES * seconds);
+    curl_easy_setopt(curl, CURLOPT_TIMEOUT, MAX_TIMEOUTS * seconds);
     curl_easy_setopt(curl, CURLOPT_LOW_SPEED_LIMIT, 1L);
     curl_easy_setopt(curl, CURLOPT_LOW_SPEED_TIME, seconds);
     /* A proxy's loopback is not ours. */
@@ -98,12 +98,12 @@ static bool is_url(const char *server) {
            strncasecmp(server, "https://", strlen("https://")) == 0;
 }
 
-cmd_http *cmd_http_open(const char *server, qof_time patience, qof_error *error) {
+cmd_http *cmd_http_open(const char *server, qof_time timeout, qof_error *error) {
     cmd_http *http = QOF_NEW(cmd_http);
     http->curl = curl_easy_init();
     if ((http->curl || qof_fail(error, QOF_SYSTEM, "libcurl cannot start")) &&
         (is_url(server) ? aim_at_url : aim_at_address)(http, server, error)) {
-        configure(http, patience);
+        configure(http, timeout);
         return http;
     }
     cmd_http_close(http);

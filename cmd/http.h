@@ -13,8 +13,8 @@ typedef struct cmd_http cmd_http;
 typedef struct cmd_http_group cmd_http_group;
 
 /* Connects to nothing yet. `server` is an http:// or https:// URL, or an address as in the settings: tcp://,
- * unix:// or HOST:PORT. A request fails once nothing has arrived for `patience`. */
-cmd_http *cmd_http_open(const char *server, qof_time patience, qof_error *error);
+ * unix:// or HOST:PORT. A request fails once nothing has arrived for `timeout`. */
+cmd_http *cmd_http_open(const char *server, qof_time timeout, qof_error *error);
 /* Abandons a request that is under way. Takes NULL. */
 void cmd_http_close(cmd_http *http);
 /* The server as messages name it: without any password. */

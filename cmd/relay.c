@@ -16,7 +16,7 @@
 
 /* In base64 this stays within the 1,000,000 bytes that CometBFT's RPC takes by default. */
 #define DEFAULT_MAX_BYTES 700000
-#define PATIENCE (30 * QOF_SECOND)
+#define SILENCE_TIMEOUT (30 * QOF_SECOND)
 #define POLL_INTERVAL (50 * QOF_MS)
 #define POLLS_BEFORE_RESEND 200
 #define RETRY_INTERVAL QOF_SECOND
@@ -92,7 +92,7 @@ static bool open_servers(relayer *r, qof_error *error) {
         if (!cmd_log_add_source(&r->log, url, error))
             return qof_explain(error, "--log");
     }
-    r->rpc = cmd_http_open(cmd_text(r->args, "rpc"), PATIENCE, error);
+    r->rpc = cmd_http_open(cmd_text(r->args, "rpc"), SILENCE_TIMEOUT, error);
     return r->rpc || qof_explain(error, "--rpc");
 }
 

@@ -8,7 +8,7 @@
 
 #define PAGE_ENTRIES 1000 /* the most that a member gives */
 #define PAGE_WAIT_SECONDS 5
-#define PATIENCE (30 * QOF_SECOND)
+#define SILENCE_TIMEOUT (30 * QOF_SECOND)
 /* A page has its first transaction and 256 KiB more, in base64, and a proof of at most 4,096 entries. */
 #define PAGE_BYTES_BESIDE_FIRST_TX (2 * QOF_MIB)
 /* How long the other members are waited for: once a correct one has given entries, and before that. */
@@ -29,7 +29,7 @@ bool cmd_log_add_source(cmd_log_reader *reader, const char *url, qof_error *erro
     if (reader->source_count == QOF_MAX_MEMBERS)
         return qof_fail(error, QOF_TOO_LARGE, "it may be given at most %d times", QOF_MAX_MEMBERS);
     reader->group = reader->group ? reader->group : cmd_http_group_open();
-    cmd_http *http = cmd_http_open(url, PATIENCE, error);
+    cmd_http *http = cmd_http_open(url, SILENCE_TIMEOUT, error);
     if (http)
         reader->sources[reader->source_count++].http = http;
     return http != NULL;

@@ -4,7 +4,7 @@
 #include "cmd/http.h"
 #include "qof/base/text.h"
 
-#define PATIENCE (10 * QOF_SECOND)
+#define SILENCE_TIMEOUT (10 * QOF_SECOND)
 
 static json_int_t number(const json_t *object, const char *key) {
     return json_integer_value(json_object_get(object, key));
@@ -95,7 +95,7 @@ static void print_members(const json_t *status) {
 
 static cmd_http *open_daemon(const cmd_args *args, qof_error *error) {
     if (cmd_has(args, "http"))
-        return cmd_http_open(cmd_text(args, "http"), PATIENCE, error);
+        return cmd_http_open(cmd_text(args, "http"), SILENCE_TIMEOUT, error);
     qof_home home;
     qof_settings settings;
     cmd_home(args, &home);
@@ -103,7 +103,7 @@ static cmd_http *open_daemon(const cmd_args *args, qof_error *error) {
         cmd_settings(args, &home, &settings, error) &&
         (settings.http[0] || qof_fail(error, QOF_SYSTEM, "%s has http = none: give --http", home.config));
     qof_home_free(&home);
-    return known ? cmd_http_open(settings.http, PATIENCE, error) : NULL;
+    return known ? cmd_http_open(settings.http, SILENCE_TIMEOUT, error) : NULL;
 }
 
 static json_t *fetch_status(const cmd_args *args, qof_error *error) {

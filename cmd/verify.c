@@ -117,7 +117,7 @@ static void report(const cmd_audit *audit) {
     if (audit->by_id) {
         print_count("Not run: ", audit->by_id, "entry", "entries");
         printf(" carried by hash alone. The smallest is at position %" PRIu64, audit->least_by_id_position);
-        print_count(": check that no block of this chain has room for its ", audit->least_by_id_size, "byte",
+        print_count(": check that no block of this chain can hold its ", audit->least_by_id_size, "byte",
                     "bytes");
         puts(".");
     }

@@ -12,7 +12,7 @@
 typedef struct route {
     bench_address target;
     qof_time delay;
-    qof_deque parcels; /* in the order in which they are due */
+    qof_deque segments; /* in the order in which they are due */
     bench_alarm alarm;
 } route;
 
@@ -25,14 +25,14 @@ typedef struct end {
 typedef struct pair {
     route *route;
     end ends[2];
-    size_t users; /* its open ends, and its parcels */
+    size_t users; /* its open ends, and its segments */
 } pair;
 
-typedef struct parcel {
+typedef struct segment {
     qof_time due;
     end *to;
     qof_buf bytes; /* empty: the other end has closed */
-} parcel;
+} segment;
 
 static void release(pair *joined) {
     if (--joined->users == 0)
@@ -41,15 +41,15 @@ static void release(pair *joined) {
 
 static void post(end *from, qof_bytes bytes) {
     route *way = from->pair->route;
-    parcel *posted = qof_deque_push(&way->parcels);
-    posted->due = qof_now() + way->delay;
-    posted->to = from->far;
-    qof_buf_put(&posted->bytes, bytes);
+    segment *queued = qof_deque_push(&way->segments);
+    queued->due = qof_now() + way->delay;
+    queued->to = from->far;
+    qof_buf_put(&queued->bytes, bytes);
     from->pair->users++;
-    bench_alarm_set(&way->alarm, posted->due);
+    bench_alarm_set(&way->alarm, queued->due);
 }
 
-static void deliver(parcel *due) {
+static void deliver(segment *due) {
     end *to = due->to;
     if (to->conn && due->bytes.len) {
         qof_conn_write(to->conn, qof_buf_bytes(&due->bytes));
@@ -65,8 +65,8 @@ static void deliver(parcel *due) {
 
 static void on_alarm(void *context) {
     route *way = context;
-    for (; way->parcels.count; qof_deque_pop_front(&way->parcels)) {
-        parcel *first = qof_deque_at(&way->parcels, 0);
+    for (; way->segments.count; qof_deque_pop_front(&way->segments)) {
+        segment *first = qof_deque_at(&way->segments, 0);
         if (first->due > qof_now()) {
             bench_alarm_set(&way->alarm, first->due);
             return;
@@ -116,7 +116,7 @@ int main(int argc, char **argv) {
     for (char **word = argv + 1; *word; word += 3, way++) {
         way->target = bench_loopback(word[1]);
         way->delay = (qof_time)bench_number(word[2]) * (QOF_MS / 1000);
-        way->parcels = QOF_DEQUE_OF(parcel);
+        way->segments = QOF_DEQUE_OF(segment);
         bench_alarm_start(&way->alarm, on_alarm, way);
         qof_error error;
         if (!qof_listener_open(EV_DEFAULT, bench_loopback(word[0]).text, on_accepted, way, &error))

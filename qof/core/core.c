@@ -222,8 +222,8 @@ static void watch_progress(qof_core *core) {
         core->stuck_at = io->now;
         core->stuck_count = 0;
     }
-    qof_time patience = 2 * io->limits.view_timeout * ((qof_time)1 << core->stuck_count);
-    if (!waiting || !qof_io_reached(io, core->stuck_at + patience))
+    qof_time delay = 2 * io->limits.view_timeout * ((qof_time)1 << core->stuck_count);
+    if (!waiting || !qof_io_reached(io, core->stuck_at + delay))
         return;
     core->stuck_at = io->now;
     core->stuck_count = QOF_MIN(core->stuck_count + 1, MAX_STUCK_BACKOFF);

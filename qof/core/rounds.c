@@ -1,4 +1,4 @@
-/* From a decided block to the log: the cut, the lists, the graph, the outputs. */
+/* From a decided vbc block to the log: the cut, the lists, the graph, the outputs. */
 #include "qof/core/state.h"
 
 #include "store.pb-c.h"
@@ -139,7 +139,7 @@ static qof_members apply_rejoin(qof_core *core) {
     return qof_pool_rejoin(&core->pool, value->member) ? qof_only(value->member) : 0;
 }
 
-/* Applies the cut and then the rejoin, if the block has them. Returns how many entries it read. */
+/* Applies the cut and then the rejoin, if the vbc block has them. Returns how many entries it read. */
 static size_t order_round(qof_core *core) {
     QOF_ASSERT(core->next_block.height == core->agreed.block.height + 1);
     reading read = {.skipped = QOF_DEQUE_OF(uint64_t)};

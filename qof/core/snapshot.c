@@ -1,7 +1,7 @@
-/* All ordering state at a decided block, in one canonical byte string:
+/* All ordering state at a decided vbc block, in one canonical byte string:
  *
  *   the version                  8 bits
- *   height, view, block id, rejoin count
+ *   height, view, vbc block id, rejoin count
  *   for each member              its cut's sequence and digest, its incarnation (32 bits) and nonce
  *   the log's bytes and hash
  *   the transactions             see txs_snapshot.c

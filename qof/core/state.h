@@ -1,5 +1,6 @@
 /* The layers of a member, and the files that join them. Each calls only those before it: snapshot.c, rounds.c
- * (applying decided blocks), catch_up.c, prune.c, status.c and core.c (events, and the order of a run). */
+ * (applying decided vbc blocks), catch_up.c, prune.c, status.c and core.c (events, and the order of a run).
+ */
 #ifndef QOF_CORE_STATE_H
 #define QOF_CORE_STATE_H
 
@@ -9,7 +10,8 @@
 #include "qof/core/clocks/value.h"
 #include "qof/core/pool/pool.h"
 
-/* Together with the transactions and the end of the log, this is all that the decided blocks determine. */
+/* Together with the transactions and the end of the log, this is all that the decided vbc blocks determine.
+ */
 typedef struct qof_agreed {
     qof_decision block; /* the last that was applied */
     uint64_t rejoins;
@@ -78,10 +80,10 @@ void qof_snapshot_store(qof_core *core, qof_bytes snapshot, qof_bytes certificat
 
 /* Starts from core->agreed, which a checkpoint has given. */
 void qof_rounds_begin(qof_core *core);
-/* Applies the decided blocks as far as their batches and transactions are here, or until `budget` entries
+/* Applies the decided vbc blocks as far as their batches and transactions are here, or until `budget` entries
  * have been read. Returns whether it stopped for that reason. */
 bool qof_rounds_apply(qof_core *core, size_t budget);
-/* The height of the last block whose outputs are all logged. */
+/* The height of the last vbc block whose outputs are all logged. */
 uint64_t qof_rounds_completed(const qof_core *core);
 
 /* catch_up.c */

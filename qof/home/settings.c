@@ -38,7 +38,7 @@ const qof_setting qof_setting_table[] = {
     {"listen", "stream", "ADDR|none", "Where followers and `qofd submit` connect.", &qof_type_listener,
      FIELD(stream), 0, 0},
 
-    {"logging", "log_level", "LEVEL", "The least that is logged: debug, info, warn or error.",
+    {"logging", "log_level", "LEVEL", "The lowest level of diagnostics to write: debug, info, warn or error.",
      &qof_type_log_level, FIELD(log_level), 0, 0},
     {"logging", "log_format", "plain|json", "The form of each line on standard error: plain or json.",
      &qof_type_log_format, FIELD(log_format), 0, 0},

@@ -9,7 +9,7 @@
 #define MAX_UNSYNCED_BYTES (64 * QOF_MIB)
 /* How long a member's link is not read after a fault. A fault may have cost signature checks, and without a
  * pause the member could cause another at once. */
-#define REST_AFTER_FAULT (50 * QOF_MS)
+#define PAUSE_AFTER_FAULT (50 * QOF_MS)
 
 static bool has_failed(const qof_node *node) {
     return node->failure.code != QOF_OK;
@@ -41,7 +41,7 @@ static void on_statement(qof_node *node, unsigned from, qof_bytes message) {
     if (!qof_statement_decode(&statement, message)) {
         qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) sent a malformed eviction statement",
                  from, node->config.committee->members[from].name);
-        qof_links_pause(node->links, from, REST_AFTER_FAULT);
+        qof_links_pause(node->links, from, PAUSE_AFTER_FAULT);
     } else if (chain && chain->statement) {
         chain->statement(chain->context, from, &statement);
     }
@@ -72,7 +72,7 @@ static void on_fault(qof_node *node, const qof_event *event) {
     qof_diag(node->config.logger, QOF_DIAG_WARN, "member %u (%s) broke the protocol: %s: %s", event->member,
              node->config.committee->members[event->member].name, qof_fault_name(event->fault),
              event->detail);
-    qof_links_pause(node->links, event->member, REST_AFTER_FAULT);
+    qof_links_pause(node->links, event->member, PAUSE_AFTER_FAULT);
 }
 
 static void on_fatal(qof_node *node, const qof_event *event) {

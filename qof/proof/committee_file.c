@@ -13,7 +13,7 @@ static const char *const committee_keys[] = {
     "certify_every", "max_tx_bytes", "start_height", "members", NULL};
 static const char *const member_keys[] = {"name", "key", "p2p", "stream", NULL};
 
-/* Names end up in logs, metrics and terminals, and people compare them by eye. */
+/* Names end up in diagnostics, metrics and terminals, and people compare them by eye. */
 static bool check_name(const char *what, const char *name, qof_error *error) {
     qof_buf shown = {0};
     qof_text_escape(&shown, qof_bytes_of_text(name));
@@ -27,7 +27,7 @@ static bool check_name(const char *what, const char *name, qof_error *error) {
     return trimmed || qof_fail(error, QOF_MALFORMED, "%s \"%s\" begins or ends with a space", what, name);
 }
 
-static bool tidy_address(const char *what, char address[QOF_MAX_ADDRESS + 1], qof_error *error) {
+static bool normalize_address(const char *what, char address[QOF_MAX_ADDRESS + 1], qof_error *error) {
     qof_endpoint endpoint;
     if (!qof_endpoint_parse(&endpoint, qof_text_trim(address), error))
         return qof_explain(error, "%s", what);
@@ -42,8 +42,8 @@ static bool tidy_address(const char *what, char address[QOF_MAX_ADDRESS + 1], qo
 bool qof_member_finish(qof_member *member, qof_error *error) {
     const char *name = qof_text_trim(member->name);
     memmove(member->name, name, strlen(name) + 1);
-    return check_name("name", member->name, error) && tidy_address("p2p", member->p2p, error) &&
-           (!member->stream[0] || tidy_address("stream", member->stream, error));
+    return check_name("name", member->name, error) && normalize_address("p2p", member->p2p, error) &&
+           (!member->stream[0] || normalize_address("stream", member->stream, error));
 }
 
 static const char *shared_field(const qof_member *a, const qof_member *b) {

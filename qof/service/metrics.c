@@ -141,7 +141,7 @@ static void write_ordering(page *self) {
     const qof_status *status = &self->report->node;
     gauge(self, "view", "The present view of the consensus.", status->view);
     counter(self, "view_timeouts_total", "Views that timed out.", status->view_timeouts);
-    gauge(self, "decided_height", "The height of the last decided consensus block.", status->decided);
+    gauge(self, "decided_height", "The height of the last decided vbc block.", status->decided);
     gauge(self, "applied_height", "The last decided height whose cut is applied.", status->applied);
     gauge(self, "checkpoint_height", "The height of the newest certified checkpoint.", status->checkpoint);
     gauge(self, "rejoining", "Whether this member is waiting to rejoin.", status->rejoining);
@@ -181,7 +181,7 @@ static const struct {
     const char *type, *name, *help;
 } member_families[] = {
     {"gauge", "member_lag_entries", "Log entries that the member has yet to sign."},
-    {"gauge", "member_suspected", "Whether the member is taken for dead, and not waited for."},
+    {"gauge", "member_suspected", "Whether the member is suspected of having crashed, and not waited for."},
     {"gauge", "member_incarnation", "How often the member has rejoined after losing its disk."},
     {"gauge", "member_unlisted_entries", "Undelivered entries of its list that this member has not listed."},
     {"counter", "member_listed_total", "Ordered transactions that the member's list held."},

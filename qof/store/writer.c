@@ -75,7 +75,7 @@ static bool remove_range(commit *c, unsigned subdb, uint64_t from, uint64_t unti
 }
 
 /* Removes records below the floor. Once none is left, the floor is no longer needed. */
-static void sweep(commit *c, unsigned subdb, size_t *budget) {
+static void erase_below_floor(commit *c, unsigned subdb, size_t *budget) {
     if (c->floors.of[subdb] && remove_range(c, subdb, 0, c->floors.of[subdb], budget))
         c->floors.of[subdb] = 0;
 }
@@ -99,7 +99,7 @@ static void put(commit *c, unsigned subdb, uint64_t number, qof_bytes value) {
     size_t all = SIZE_MAX;
     /* The floor would hide this record, so the erased records go now, and the floor with them. */
     if (number < c->floors.of[subdb])
-        sweep(c, subdb, &all);
+        erase_below_floor(c, subdb, &all);
     MDB_cursor *cursor = cursor_of(c, subdb);
     if (!cursor)
         return;
@@ -134,7 +134,7 @@ static void replay(commit *c, qof_bytes journal) {
     }
     size_t budget = SLICE + c->puts;
     for (unsigned subdb = 0; subdb < QOF_SUBDB_COUNT; subdb++)
-        sweep(c, subdb, &budget);
+        erase_below_floor(c, subdb, &budget);
 }
 
 /* LMDB reports a short write as EIO, whatever cut it short. */

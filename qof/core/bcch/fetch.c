@@ -17,29 +17,29 @@ static bool has_gap(const qof_channel *channel) {
 
 /* Whom to ask, and how soon. Following the others' clocks makes delivery total: what one correct member has
  * delivered, all will, so they agree on whether there is work. */
-static qof_members sources(const qof_bcch *bcch, unsigned member, qof_members ahead, qof_time *patience) {
+static qof_members sources(const qof_bcch *bcch, unsigned member, qof_members ahead, qof_time *delay) {
     const qof_channel *channel = &bcch->channels[member];
     bool can_hold = qof_bcch_can_hold(bcch, member);
-    *patience = qof_short_patience(bcch->io);
+    *delay = qof_first_fetch_delay(bcch->io);
     if (channel->wanted > qof_bcch_delivered(bcch, member) || (channel->held < channel->proven && can_hold))
         return qof_io_others(bcch->io);
     if (channel->held < channel->proven)
         return 0;
     if (can_hold && has_gap(channel))
         return qof_only(member) | ahead;
-    *patience = bcch->io->limits.view_timeout / 4;
+    *delay = bcch->io->limits.view_timeout / 4;
     return ahead;
 }
 
 void qof_bcch_fetch(qof_bcch *bcch, unsigned member, qof_members ahead) {
     qof_channel *channel = &bcch->channels[member];
-    qof_time patience;
-    qof_members candidates = sources(bcch, member, ahead, &patience);
+    qof_time delay;
+    qof_members candidates = sources(bcch, member, ahead, &delay);
     uint64_t mark = channel->held + channel->proven;
     if (!candidates || mark != channel->fetch_mark)
         qof_fetch_reset(&channel->fetch);
     channel->fetch_mark = mark;
-    if (!candidates || !qof_fetch_due(&channel->fetch, bcch->io, candidates, patience))
+    if (!candidates || !qof_fetch_due(&channel->fetch, bcch->io, candidates, delay))
         return;
     Qof__FetchBatches request = QOF__FETCH_BATCHES__INIT;
     request.channel = member;

@@ -4,7 +4,7 @@
 
 /* To change the source means to start again, so the present one gets this many view timeouts for each chunk.
  */
-#define CHUNK_PATIENCE 4
+#define CHUNK_TIMEOUTS 4
 
 /* A checkpoint at the very round that this member cannot complete is of use too. */
 static bool has_target(const qof_checkpoints *checkpoints, uint64_t completed) {
@@ -49,7 +49,7 @@ bool qof_checkpoints_on_chunk(qof_checkpoints *checkpoints, unsigned from, const
     qof_buf_put(download, qof_from_pb(chunk->data));
     if (download->len < checkpoints->target.size) {
         qof_fetch_helped(&checkpoints->fetch, from);
-        checkpoints->keep_source_until = io->now + CHUNK_PATIENCE * io->limits.view_timeout;
+        checkpoints->keep_source_until = io->now + CHUNK_TIMEOUTS * io->limits.view_timeout;
         return false;
     }
     qof_hash hash = qof_sha256(qof_buf_bytes(download));

@@ -35,13 +35,13 @@ static unsigned next_peer(qof_fetch *fetch, qof_members candidates) {
     return peer < QOF_MAX_MEMBERS ? peer : qof_members_next(candidates, 0);
 }
 
-bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_time patience) {
+bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_time delay) {
     if (!fetch->since)
         fetch->since = io->now;
     candidates &= io->linked;
     if (!candidates)
         return false;
-    qof_time due = fetch->asked ? retry_time(fetch, io) : fetch->since + patience;
+    qof_time due = fetch->asked ? retry_time(fetch, io) : fetch->since + delay;
     if (!fetch->eager && !qof_io_reached(io, due))
         return false;
     if (fetch->asked)

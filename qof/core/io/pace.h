@@ -30,13 +30,13 @@ typedef struct qof_fetch {
 } qof_fetch;
 
 /* The usual delay before a first request. Most of what is missing is about to arrive by itself. */
-static inline qof_time qof_short_patience(const qof_io *io) {
+static inline qof_time qof_first_fetch_delay(const qof_io *io) {
     return io->limits.view_timeout / 25;
 }
 
 /* Call at each run while something is missing. True means that the caller must ask fetch->peer now, who is
- * a linked one of `candidates`. The first request waits for `patience`. */
-bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_time patience);
+ * a linked one of `candidates`. The first request waits for `delay`. */
+bool qof_fetch_due(qof_fetch *fetch, qof_io *io, qof_members candidates, qof_time delay);
 /* Call when it is no longer missing, or is arriving by itself. Which peers were silent is remembered. */
 void qof_fetch_reset(qof_fetch *fetch);
 /* A peer's answer helped. If more is missing, the next request goes at once. */

@@ -314,7 +314,8 @@ void qof_log_run(qof_certified_log *log) {
         qof_io_run_again(io);
     if (!log->points.count || (log->certified > before && !log->fetch.eager))
         qof_fetch_reset(&log->fetch);
-    if (!log->points.count || !qof_fetch_due(&log->fetch, io, qof_io_others(io), 2 * qof_short_patience(io)))
+    if (!log->points.count ||
+        !qof_fetch_due(&log->fetch, io, qof_io_others(io), 2 * qof_first_fetch_delay(io)))
         return;
     if (!log->stuck_since && log->fetch.failures)
         log->stuck_since = io->now;

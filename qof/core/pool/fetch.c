@@ -61,7 +61,7 @@ static void fetch_awaited(qof_pool *pool) {
         qof_fetch_reset(&pool->fetch);
     pool->fetch_mark = pool->log->end.position;
     if (!stuck ||
-        !qof_fetch_due(&pool->fetch, pool->io, qof_io_others(pool->io), qof_short_patience(pool->io)))
+        !qof_fetch_due(&pool->fetch, pool->io, qof_io_others(pool->io), qof_first_fetch_delay(pool->io)))
         return;
     if (take_from_own_log(pool, ((qof_awaited *)qof_deque_at(awaited, 0))->tx))
         return;

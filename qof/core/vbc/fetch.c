@@ -15,7 +15,7 @@ void qof_vbc_fetch(qof_vbc *vbc) {
         qof_fetch_reset(&vbc->fetch);
         return;
     }
-    if (!qof_fetch_due(&vbc->fetch, io, qof_io_others(io), qof_short_patience(io)))
+    if (!qof_fetch_due(&vbc->fetch, io, qof_io_others(io), qof_first_fetch_delay(io)))
         return;
     Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
     request.height = QOF_MAX(vbc->root.height, vbc->fetch_after) + 1;
