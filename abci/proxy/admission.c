@@ -56,6 +56,22 @@ static void send_receipt(const abci_asker *asker, qof_admission admission, uint3
                 &(qof_receipt){admission, code, code ? message : qof_admission_message(admission)});
 }
 
+static void end_check(abci_proxy *proxy, const abci_asker *asker) {
+    if (!asker->done)
+        return;
+    QOF_ASSERT(proxy->checking.entries > 0 && proxy->checking.bytes >= asker->size);
+    proxy->checking.entries--;
+    proxy->checking.bytes -= asker->size;
+}
+
+static void refuse_unchecked(void *context, const abci_asker *asker, abci_code code) {
+    end_check(context, asker);
+    if (code == ABCI_CODE_POOL_FULL || code == ABCI_CODE_BACKLOG)
+        refuse(context, asker, code);
+    else
+        send_refusal(asker, code);
+}
+
 static uint64_t count_outputs(const abci_proxy *proxy) {
     qof_status status;
     qof_node_status(proxy->node, &status);
@@ -68,13 +84,14 @@ static qof_admission submit(abci_proxy *proxy, const abci_asker *asker, const qo
     if (count_outputs(proxy) > asker->remembered_until &&
         qof_node_lookup(proxy->node, id).state == QOF_TX_UNKNOWN)
         return QOF_REFUSED_NOT_READY;
-    return qof_node_submit(proxy->node, id, tx);
+    return qof_node_submit(proxy->node, id, tx, QOF_PAST_LIMITS);
 }
 
 /* Answers the asker by the app's result, and submits the transaction if it passed. */
 static void settle(void *context, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
                    qof_bytes result) {
     abci_proxy *proxy = context;
+    end_check(proxy, asker);
     uint32_t code = (uint32_t)abci_get_number(result, ABCI_RESULT_CODE);
     qof_admission admission = code ? QOF_ADMITTED : submit(proxy, asker, id, tx);
     if (code)
@@ -103,23 +120,40 @@ static abci_code screen_bytes(void *context, const qof_hash *id, qof_bytes tx) {
     return abci_recent_has(&proxy->recent, id) ? ABCI_CODE_COMMITTED : ABCI_CODE_OK;
 }
 
-static abci_code screen(abci_proxy *proxy, const qof_hash *id, qof_bytes tx) {
+static abci_code screen_node(const abci_proxy *proxy, const abci_asker *asker, const qof_hash *id,
+                             qof_load ahead) {
+    return abci_code_of(asker->done ? qof_node_screen_waiting(proxy->node, id, asker->size, ahead)
+                                    : qof_node_screen(proxy->node, id, asker->size));
+}
+
+/* Those ahead of it were counted when it came, so only what has entered the node since can refuse it now. */
+static abci_code screen_client(void *context, const abci_asker *asker, const qof_hash *id) {
+    abci_code code = screen_node(context, asker, id, (qof_load){0});
+    return code == ABCI_CODE_COMMITTED ? ABCI_CODE_OK : code;
+}
+
+static abci_code screen(abci_proxy *proxy, const abci_asker *asker, const qof_hash *id, qof_bytes tx) {
     abci_code code = screen_bytes(proxy, id, tx);
     if (code == ABCI_CODE_OK)
-        code = abci_code_of(qof_node_screen(proxy->node, id, tx.len));
+        code = screen_node(proxy, asker, id, proxy->checking);
     if (code == ABCI_CODE_OK)
         code = abci_pool_screen(proxy->pool, id, tx);
     return code;
 }
 
 static void admit(abci_proxy *proxy, abci_asker *asker, const abci_candidate *candidate) {
-    abci_code code = screen(proxy, &candidate->id, candidate->tx);
+    asker->size = candidate->tx.len;
+    abci_code code = screen(proxy, asker, &candidate->id, candidate->tx);
     if (code != ABCI_CODE_OK) {
         refuse(proxy, asker, code);
         return;
     }
     bool logged = qof_node_lookup(proxy->node, &candidate->id).state == QOF_TX_LOGGED;
     asker->remembered_until = count_outputs(proxy) + (logged ? 0 : proxy->config.committee->window);
+    if (asker->done) {
+        proxy->checking.entries++;
+        proxy->checking.bytes += asker->size;
+    }
     abci_pool_ask(proxy->pool, asker, candidate);
 }
 
@@ -186,9 +220,10 @@ abci_pool_host abci_admission_host(abci_proxy *proxy) {
         .context = proxy,
         .is_ordering = is_ordering,
         .screen = screen_bytes,
+        .screen_client = screen_client,
         .check_tx = check_tx,
         .settle = settle,
-        .refuse = send_refusal,
+        .refuse = refuse_unchecked,
         .entry_rechecked = entry_rechecked,
         .log_rechecked = log_rechecked,
     };

@@ -54,6 +54,7 @@ struct abci_proxy {
     abci_pool *pool;
     abci_eviction *eviction;
     abci_recent recent;
+    qof_load checking; /* what the service's clients have in the pool, without a verdict */
 
     /* Info and the consensus calls take turns, whatever connection they come on. */
     abci_call *turn;

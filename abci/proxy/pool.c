@@ -217,7 +217,7 @@ static void drop(abci_pool *pool, entry *e, abci_code code) {
     if (e->owed)
         qof_node_verdict(pool->node, &e->id, false);
     for (abci_asker asker; pop_waiter(e, &asker);)
-        pool->config.host.refuse(&asker, code);
+        pool->config.host.refuse(pool->config.host.context, &asker, code);
     free_entry(e);
 }
 
@@ -233,7 +233,7 @@ static bool is_needed(const abci_pool *pool, const entry *e) {
     /* A block takes its transactions out of the pool, so this one was sent again after it failed. The node,
      * lagging behind the chain, took that for a repeat. */
     if (state == QOF_TX_FAILED && e->from_client)
-        return qof_node_submit(pool->node, &e->id, tx_of(e)) == QOF_ADMITTED;
+        return qof_node_submit(pool->node, &e->id, tx_of(e), QOF_WITHIN_LIMITS) == QOF_ADMITTED;
     return state == QOF_TX_PENDING || state == QOF_TX_LOGGED;
 }
 
@@ -329,11 +329,38 @@ static bool must_wait_for_commit(const abci_pool *pool, qof_bytes tx) {
     return pool->app == ABCI_APP_RESTARTED && is_sdk_tx(tx);
 }
 
+/* Why the node has no place for an entry that only clients wait for, or ABCI_CODE_OK. */
+static abci_code screen_clients(const abci_pool *pool, const entry *e) {
+    const abci_pool_host *host = &pool->config.host;
+    abci_code code = ABCI_CODE_OK;
+    const waiter *w;
+    STAILQ_FOREACH(w, &e->waiters, link) {
+        if (e->owed || (code = host->screen_client(host->context, &w->asker, &e->id)) == ABCI_CODE_OK)
+            return ABCI_CODE_OK;
+    }
+    return code;
+}
+
+/* All are refused at once. One left in the queue might find a place later, ahead of its refused predecessor.
+ */
+static void refuse_clients_without_place(abci_pool *pool) {
+    for (entry *e = TAILQ_FIRST(&pool->fresh), *next; e; e = next) {
+        next = TAILQ_NEXT(e, link);
+        abci_code code = screen_clients(pool, e);
+        if (code != ABCI_CODE_OK)
+            drop(pool, e, code);
+    }
+}
+
 static entry *next_fresh(abci_pool *pool) {
     const abci_pool_host *host = &pool->config.host;
     for (entry *e; (e = TAILQ_FIRST(&pool->fresh));) {
-        abci_code code = e->owed ? host->screen(host->context, &e->id, tx_of(e)) : ABCI_CODE_OK;
         /* This is the last moment to refuse a client: once the app has passed it, its sequence is used. */
+        if (screen_clients(pool, e) != ABCI_CODE_OK) {
+            refuse_clients_without_place(pool);
+            continue;
+        }
+        abci_code code = e->owed ? host->screen(host->context, &e->id, tx_of(e)) : ABCI_CODE_OK;
         if (!e->owed && !e->seen && !abci_backlog_admits(&pool->backlog, pool->config.rules, tx_of(e)))
             code = ABCI_CODE_BACKLOG;
         if (code != ABCI_CODE_OK)
@@ -641,7 +668,7 @@ void abci_pool_close(abci_pool *pool) {
     for (entry *e; (e = qof_map_next(&pool->by_id, &cursor)); free_entry(e)) {
         for (abci_asker asker; pop_waiter(e, &asker);) {
             if (!asker.call)
-                pool->config.host.refuse(&asker, ABCI_CODE_NOT_READY);
+                pool->config.host.refuse(pool->config.host.context, &asker, ABCI_CODE_NOT_READY);
         }
     }
     ev_timer_stop(pool->config.loop, &pool->catch_up);

@@ -35,7 +35,7 @@ __typeof__(qof_core_submit) __real_qof_core_submit, __wrap_qof_core_submit;
 
 static void submit(qof_core *core, const char *text) {
     qof_hash id = qof_sha256(qof_bytes_of_text(text));
-    __real_qof_core_submit(core, qof_now(), &id, qof_bytes_of_text(text));
+    __real_qof_core_submit(core, qof_now(), &id, qof_bytes_of_text(text), QOF_WITHIN_LIMITS);
 }
 
 static void send_relay(qof_members to, const Qof__Relay *like, const qof_buf *txs) {
@@ -145,13 +145,14 @@ void __wrap_qof_core_receive(qof_core *core, qof_time now, unsigned from, qof_by
 }
 
 /* A victim that came to this member alone is at its mercy. */
-qof_admission __wrap_qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx) {
+qof_admission __wrap_qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx,
+                                     qof_limiting limiting) {
     if (!is_new_victim(core, tx))
-        return __real_qof_core_submit(core, now, id, tx);
+        return __real_qof_core_submit(core, now, id, tx, limiting);
     bench_sandwich sandwich = bench_sandwich_for(tx, "sent");
     attacker.hides_victims = false;
     send_fronts(core, &sandwich);
-    qof_admission admission = __real_qof_core_submit(core, now, id, tx);
+    qof_admission admission = __real_qof_core_submit(core, now, id, tx, limiting);
     submit(core, sandwich.back.text);
     return admission;
 }

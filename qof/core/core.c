@@ -288,9 +288,14 @@ qof_admission qof_core_screen(const qof_core *core, const qof_hash *id, size_t s
     return core->ended ? QOF_REFUSED_NOT_READY : qof_pool_screen(&core->pool, id, size);
 }
 
-qof_admission qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx) {
+qof_admission qof_core_screen_waiting(const qof_core *core, const qof_hash *id, size_t size, qof_load ahead) {
+    return core->ended ? QOF_REFUSED_NOT_READY : qof_pool_screen_waiting(&core->pool, id, size, ahead);
+}
+
+qof_admission qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx,
+                              qof_limiting limiting) {
     core->io.now = now;
-    return core->ended ? QOF_REFUSED_NOT_READY : qof_pool_submit(&core->pool, id, tx);
+    return core->ended ? QOF_REFUSED_NOT_READY : qof_pool_submit(&core->pool, id, tx, limiting);
 }
 
 void qof_core_verdict(qof_core *core, const qof_hash *id, bool pass) {

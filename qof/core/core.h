@@ -47,10 +47,14 @@ bool qof_core_has_ended(const qof_core *core);
  */
 void qof_core_each_pending(const qof_core *core, qof_pending_fn *visit, void *context);
 
-/* What qof_core_submit would answer now. Ask before troubling the app. */
+/* What qof_core_submit would answer now, within the limits. Ask before troubling the app. */
 qof_admission qof_core_screen(const qof_core *core, const qof_hash *id, size_t size);
+/* The same for a client that can wait, which gets only qof_waiting_part of each limit. `ahead` counts as
+ * admitted already. */
+qof_admission qof_core_screen_waiting(const qof_core *core, const qof_hash *id, size_t size, qof_load ahead);
 /* A client's transaction that the app has passed. `id` is its SHA-256. */
-qof_admission qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx);
+qof_admission qof_core_submit(qof_core *core, qof_time now, const qof_hash *id, qof_bytes tx,
+                              qof_limiting limiting);
 /* The app's answer to `check`. A later false withdraws a pass, so that the transaction is not retried. */
 void qof_core_verdict(qof_core *core, const qof_hash *id, bool pass);
 

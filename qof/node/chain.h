@@ -49,10 +49,13 @@ const qof_committee *qof_node_committee(const qof_node *node);
  * knows no transaction, and reads only empty stretches. */
 bool qof_node_is_follower(const qof_node *node);
 
-/* What qof_node_submit would answer now. Ask before troubling the app. */
+/* What qof_node_submit would answer now, within the limits. Ask before troubling the app. */
 qof_admission qof_node_screen(const qof_node *node, const qof_hash *id, size_t size);
+/* The same for a client that can wait, which gets only qof_waiting_part of each limit. `ahead` counts as
+ * admitted already. */
+qof_admission qof_node_screen_waiting(const qof_node *node, const qof_hash *id, size_t size, qof_load ahead);
 /* A client's transaction that the app has passed. `id` is its SHA-256. */
-qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx);
+qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx, qof_limiting limiting);
 /* Counts a refusal for the metrics. `cause` is a snake_case string constant. */
 void qof_node_count_refusal(qof_node *node, const char *cause);
 /* The app's answer to `check`. A later false withdraws a pass, so that the transaction is not retried. */

@@ -66,8 +66,9 @@ qof_follower *qof_follower_open(const qof_follower_config *config) {
     follower->client = qof_client_open(&(qof_client_config){
         .loop = config->loop,
         .committee = config->committee,
-        .max_entries = config->limits.pending_entries,
-        .max_bytes = config->limits.pending_bytes,
+        /* The follower applies the limits itself, since some transactions may pass them. */
+        .max_entries = SIZE_MAX,
+        .max_bytes = SIZE_MAX,
         .handlers = {.context = follower, .link = on_link, .settled = on_settled},
     });
     return follower;
@@ -96,12 +97,26 @@ qof_admission qof_follower_screen(const qof_follower *follower, const qof_hash *
         return QOF_REPEAT_PENDING;
     if (qof_members_count(qof_client_linked(follower->client)) <= committee->f)
         return QOF_REFUSED_NOT_READY;
-    return qof_client_is_full(follower->client) ? QOF_REFUSED_POOL_FULL : QOF_ADMITTED;
+    const qof_limits *limits = &follower->config.limits;
+    bool full =
+        follower->held.count >= limits->pending_entries || follower->held_bytes >= limits->pending_bytes;
+    return full ? QOF_REFUSED_POOL_FULL : QOF_ADMITTED;
 }
 
-qof_admission qof_follower_submit(qof_follower *follower, const qof_hash *id, qof_bytes tx) {
+qof_admission qof_follower_screen_waiting(const qof_follower *follower, const qof_hash *id, size_t size,
+                                          qof_load ahead) {
+    const qof_limits *limits = &follower->config.limits;
+    qof_admission admission = qof_follower_screen(follower, id, size);
+    bool full = follower->held.count + ahead.entries >= qof_waiting_part(limits->pending_entries) ||
+                follower->held_bytes + ahead.bytes >= qof_waiting_part(limits->pending_bytes);
+    return admission == QOF_ADMITTED && full ? QOF_REFUSED_POOL_FULL : admission;
+}
+
+qof_admission qof_follower_submit(qof_follower *follower, const qof_hash *id, qof_bytes tx,
+                                  qof_limiting limiting) {
     qof_admission admission = qof_follower_screen(follower, id, tx.len);
-    if (admission != QOF_ADMITTED)
+    bool busy = admission == QOF_REFUSED_POOL_FULL || admission == QOF_REFUSED_NOT_READY;
+    if (admission != QOF_ADMITTED && !(busy && limiting == QOF_PAST_LIMITS))
         return admission;
     bool taken = qof_client_submit(follower->client, tx);
     QOF_ASSERT(taken);

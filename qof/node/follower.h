@@ -25,9 +25,12 @@ qof_follower *qof_follower_open(const qof_follower_config *config);
 /* Drops what is unsettled, and tells nobody. */
 void qof_follower_close(qof_follower *follower);
 
-/* These stand behind qof_node_screen and qof_node_submit. */
+/* These stand behind the node's functions of the same names. */
 qof_admission qof_follower_screen(const qof_follower *follower, const qof_hash *id, size_t size);
-qof_admission qof_follower_submit(qof_follower *follower, const qof_hash *id, qof_bytes tx);
+qof_admission qof_follower_screen_waiting(const qof_follower *follower, const qof_hash *id, size_t size,
+                                          qof_load ahead);
+qof_admission qof_follower_submit(qof_follower *follower, const qof_hash *id, qof_bytes tx,
+                                  qof_limiting limiting);
 /* Whether the members have yet to answer it. */
 bool qof_follower_holds(const qof_follower *follower, const qof_hash *id);
 /* Fills in what a follower knows: its links, what is pending, and since when. */

@@ -62,9 +62,14 @@ qof_admission qof_node_screen(const qof_node *node, const qof_hash *id, size_t s
                           : qof_core_screen(node->core, id, size);
 }
 
-qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx) {
-    return node->follower ? qof_follower_submit(node->follower, id, tx)
-                          : qof_core_submit(qof_driver_schedule(node), qof_now(), id, tx);
+qof_admission qof_node_screen_waiting(const qof_node *node, const qof_hash *id, size_t size, qof_load ahead) {
+    return node->follower ? qof_follower_screen_waiting(node->follower, id, size, ahead)
+                          : qof_core_screen_waiting(node->core, id, size, ahead);
+}
+
+qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx, qof_limiting limiting) {
+    return node->follower ? qof_follower_submit(node->follower, id, tx, limiting)
+                          : qof_core_submit(qof_driver_schedule(node), qof_now(), id, tx, limiting);
 }
 
 void qof_node_verdict(qof_node *node, const qof_hash *id, bool pass) {

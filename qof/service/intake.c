@@ -221,7 +221,8 @@ static void offer(qof_flow *flow, qof_submission *submission) {
     const qof_chain *chain = intake->config.chain;
     qof_bytes tx = {submission->tx, submission->size};
     if (!chain) {
-        qof_admission admission = qof_node_submit(intake->config.node, &submission->id, tx);
+        qof_admission admission =
+            qof_node_submit(intake->config.node, &submission->id, tx, QOF_WITHIN_LIMITS);
         qof_submission_record(submission, &(qof_receipt){.admission = admission});
         return;
     }

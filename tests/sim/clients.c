@@ -47,7 +47,8 @@ void sim_submit(sim_process *process, sim_tx *tx) {
     if (!sim_responds(process) || world->now < process->app_stalled_until || !sim_app_passes(process, tx))
         return;
     qof_admission foretold = qof_core_screen(process->core, &tx->id, tx->bytes.len);
-    qof_admission answer = qof_core_submit(process->core, sim_clock(process), &tx->id, tx->bytes);
+    qof_admission answer =
+        qof_core_submit(process->core, sim_clock(process), &tx->id, tx->bytes, QOF_WITHIN_LIMITS);
     SIM_TRACE(world, process, "is given t%u: %s", tx->number, qof_admission_name(answer));
     if (answer != foretold)
         sim_fail(world, "admission", "%s screened t%u as %s, then answered %s", process->name, tx->number,

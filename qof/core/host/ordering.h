@@ -21,6 +21,25 @@ typedef struct qof_limits {
 /* The defaults that docs/configuration.md gives. */
 qof_limits qof_default_limits(void);
 
+/* An amount of transactions. */
+typedef struct qof_load {
+    uint64_t entries, bytes;
+} qof_load;
+
+/* The part of a limit that clients who can wait may fill, beside a chain. They would take every place that
+ * frees, so the last quarter is kept for CheckTx, which cannot wait. */
+static inline uint64_t qof_waiting_part(uint64_t limit) {
+    return limit - limit / 4;
+}
+
+/* Whether a client's transaction is held to the limits of the pool and the backlog. */
+typedef enum qof_limiting {
+    QOF_WITHIN_LIMITS,
+    /* It was screened just before the app passed it. The app has counted it, as by using up a sequence
+     * number, so a refusal now would make its successors fail. The caller bounds how many these are. */
+    QOF_PAST_LIMITS,
+} qof_limiting;
+
 /* The answer to a client's transaction. */
 typedef enum qof_admission {
     QOF_ADMITTED,

@@ -40,12 +40,17 @@ uint64_t qof_log_backlog(const qof_certified_log *log) {
     return log->has_chain ? log->end.position - QOF_MIN(log->committed, log->end.position) : 0;
 }
 
+qof_load qof_log_backlog_load(const qof_certified_log *log) {
+    uint64_t entries = qof_log_backlog(log);
+    return (qof_load){entries, entries ? log->end.bytes - QOF_MIN(log->end.bytes, log->committed_bytes) : 0};
+}
+
 bool qof_log_is_backlogged(const qof_certified_log *log, unsigned times) {
     QOF_ASSERT(times > 0);
     const qof_limits *limits = &log->io->limits;
-    uint64_t entries = qof_log_backlog(log);
-    uint64_t bytes = log->end.bytes - QOF_MIN(log->end.bytes, log->committed_bytes);
-    return entries && (entries / times >= limits->backlog_entries || bytes / times >= limits->backlog_bytes);
+    qof_load backlog = qof_log_backlog_load(log);
+    return backlog.entries && (backlog.entries / times >= limits->backlog_entries ||
+                               backlog.bytes / times >= limits->backlog_bytes);
 }
 
 void qof_log_fail(qof_certified_log *log, uint64_t position) {

@@ -105,6 +105,8 @@ bool qof_log_has_failed(const qof_certified_log *log, uint64_t position);
 void qof_log_forget_failures(qof_certified_log *log, uint64_t before);
 /* How many entries the chain has yet to commit. 0 if there is no chain. */
 uint64_t qof_log_backlog(const qof_certified_log *log);
+/* Those entries and their bytes. */
+qof_load qof_log_backlog_load(const qof_certified_log *log);
 /* Whether those entries, or their bytes, have reached `times` the limit. */
 bool qof_log_is_backlogged(const qof_certified_log *log, unsigned times);
 /* Brings `committed` and `committed_bytes` up to date. Call it when more of the log has become durable. */

@@ -80,8 +80,19 @@ qof_admission qof_pool_screen(const qof_pool *pool, const qof_hash *id, size_t s
     return admits_clients(pool, size) ? QOF_ADMITTED : QOF_REFUSED_POOL_FULL;
 }
 
-qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx) {
+qof_admission qof_pool_screen_waiting(const qof_pool *pool, const qof_hash *id, size_t size, qof_load ahead) {
+    qof_admission admission = qof_pool_screen(pool, id, size);
+    return admission == QOF_ADMITTED ? qof_quota_screen_waiting(pool, size, ahead) : admission;
+}
+
+qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx, qof_limiting limiting) {
     qof_admission admission = qof_pool_screen(pool, id, tx.len);
+    if (limiting == QOF_PAST_LIMITS &&
+        (admission == QOF_REFUSED_POOL_FULL || admission == QOF_REFUSED_BACKLOG)) {
+        /* A free reservation goes to those that lost their place, not to this later one. */
+        qof_queue_promote(pool);
+        admission = QOF_ADMITTED;
+    }
     if (admission == QOF_REPEAT_PENDING)
         qof_pool_verdict(pool, id, true);
     if (admission != QOF_ADMITTED)

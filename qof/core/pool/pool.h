@@ -17,10 +17,12 @@ void qof_pool_free(qof_pool *pool);
 
 /* ---- Clients and the app. See the functions of the same names in core.h. */
 
-/* What qof_pool_submit would answer now. */
+/* What qof_pool_submit would answer now, within the limits. */
 qof_admission qof_pool_screen(const qof_pool *pool, const qof_hash *id, size_t size);
+/* The same for a client that can wait. */
+qof_admission qof_pool_screen_waiting(const qof_pool *pool, const qof_hash *id, size_t size, qof_load ahead);
 /* Takes a client's transaction that the app has passed, or says why not. */
-qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx);
+qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx, qof_limiting limiting);
 /* Records the app's verdict, if the transaction is still held. */
 void qof_pool_verdict(qof_pool *pool, const qof_hash *id, bool pass);
 /* What this member knows of a transaction. */

@@ -159,3 +159,40 @@ void qof_quota_unreserve(qof_pool *pool, qof_held *held) {
         subtract(&pool->reserved_in[held->source], held);
     held->reserved_in = false;
 }
+
+/* ---- Clients that can wait */
+
+/* A load that is below a limit once it is enlarged like this is below qof_waiting_part of that limit. */
+static qof_load enlarged(const qof_load *load, qof_load ahead) {
+    uint64_t entries = load->entries + ahead.entries, bytes = load->bytes + ahead.bytes;
+    return (qof_load){entries + entries / 3, bytes + bytes / 3};
+}
+
+/* What is pending will join the backlog, so it counts already. Peers may hold transactions that never will,
+ * so each counts for no more than this member's own clients do. */
+static bool is_within_waiting_backlog(const qof_pool *pool, const qof_load *own, qof_load ahead) {
+    uint64_t n = pool->io->committee->n;
+    qof_load backlog = qof_log_backlog_load(pool->log);
+    backlog.entries += QOF_MIN(pool->total.entries, n * own->entries) + ahead.entries;
+    backlog.bytes += QOF_MIN(pool->total.bytes, n * own->bytes) + ahead.bytes;
+    const qof_limits *limits = &pool->io->limits;
+    return backlog.entries == 0 || (backlog.entries < qof_waiting_part(limits->backlog_entries) &&
+                                    backlog.bytes < qof_waiting_part(limits->backlog_bytes));
+}
+
+qof_admission qof_quota_screen_waiting(const qof_pool *pool, size_t size, qof_load ahead) {
+    const qof_load *own = &pool->by_source[qof_source(pool->io->me, false)];
+    if (!is_within_waiting_backlog(pool, own, ahead))
+        return QOF_REFUSED_BACKLOG;
+    qof_load total = enlarged(&pool->total, ahead), share = enlarged(own, ahead);
+    if (!is_below(pool, &total, size, 2) && !is_below(pool, &share, size, shares(pool)))
+        return QOF_REFUSED_POOL_FULL;
+    qof_load reserved = enlarged(&pool->reserved_out[false], ahead);
+    if (!qof_pool_has_receipts(pool) || is_within_reservation(pool, &reserved, 1))
+        return QOF_ADMITTED;
+    qof_load unconfirmed = enlarged(&pool->unconfirmed_own, ahead);
+    return may_await_confirmation(pool, qof_source(pool->io->me, false), size) &&
+                   is_below(pool, &unconfirmed, size, 2 * unconfirmed_parts(pool))
+               ? QOF_ADMITTED
+               : QOF_REFUSED_POOL_FULL;
+}

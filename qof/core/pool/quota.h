@@ -11,6 +11,9 @@ void qof_quota_uncount(qof_pool *pool, const qof_held *held);
 
 /* Whether one more of this size is taken from this member's clients. */
 bool qof_quota_admits_client(const qof_pool *pool, size_t size);
+/* Whether one that qof_quota_admits_client allows is also taken from a client that can wait, after `ahead`:
+ * QOF_ADMITTED, QOF_REFUSED_POOL_FULL or QOF_REFUSED_BACKLOG. */
+qof_admission qof_quota_screen_waiting(const qof_pool *pool, size_t size, qof_load ahead);
 /* Whether one more of this size is taken from a peer's source, though it is neither reserved nor vouched for.
  */
 bool qof_quota_admits_peer(const qof_pool *pool, unsigned source, size_t size);

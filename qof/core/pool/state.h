@@ -90,10 +90,6 @@ typedef struct qof_missing {
     bool is_oldest;        /* a sweep found it among the oldest entries of some list */
 } qof_missing;
 
-typedef struct qof_load {
-    uint64_t entries, bytes;
-} qof_load;
-
 /* Copies of one peer's relays that could not be taken yet, oldest first. */
 typedef struct qof_waiting_relays {
     qof_deque items;

@@ -19,7 +19,8 @@ struct qof_node {
     uint32_t committed, logged; /* the transactions before these are */
     uint32_t expected;          /* by the app's check state */
     qof_deque asked;            /* of uint32_t: what the app has yet to answer */
-    bool idle, dropped_all, recovering;
+    bool idle, dropped_all, recovering, full;
+    size_t settled, busy;                  /* the answers to clients */
     size_t work, checks, passes, refusals; /* work counts each entry that the pool looks up or reads */
     uint32_t txs[MOST_TXS];
 };
@@ -56,8 +57,8 @@ bool qof_node_is_follower(const qof_node *node) {
     return false;
 }
 
-qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx) {
-    (void)node, (void)id, (void)tx;
+qof_admission qof_node_submit(qof_node *node, const qof_hash *id, qof_bytes tx, qof_limiting limiting) {
+    (void)node, (void)id, (void)tx, (void)limiting;
     return QOF_ADMITTED;
 }
 
@@ -97,6 +98,23 @@ static bool is_ordering(void *context) {
 static abci_code screen(void *context, const qof_hash *id, qof_bytes tx) {
     (void)context, (void)id, (void)tx;
     return ABCI_CODE_OK;
+}
+
+static abci_code screen_client(void *context, const abci_asker *asker, const qof_hash *id) {
+    (void)asker, (void)id;
+    return ((qof_node *)context)->full ? ABCI_CODE_POOL_FULL : ABCI_CODE_OK;
+}
+
+static void settle(void *context, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
+                   qof_bytes result) {
+    (void)asker, (void)id, (void)tx, (void)result;
+    ((qof_node *)context)->settled++;
+}
+
+static void refuse(void *context, const abci_asker *asker, abci_code code) {
+    (void)asker;
+    assert_int_equal(code, ABCI_CODE_POOL_FULL);
+    ((qof_node *)context)->busy++;
 }
 
 static void check_tx(void *context, const abci_candidate *candidate) {
@@ -173,6 +191,9 @@ static qof_node *start(qof_time cost, bool recheck) {
     abci_pool_host host = {.context = node,
                            .is_ordering = is_ordering,
                            .screen = screen,
+                           .screen_client = screen_client,
+                           .settle = settle,
+                           .refuse = refuse,
                            .check_tx = check_tx,
                            .entry_rechecked = entry_rechecked,
                            .log_rechecked = log_rechecked};
@@ -323,6 +344,27 @@ static void an_app_that_replays_old_blocks_withdraws_no_stored_pass(void **state
     stop(node);
 }
 
+static void send_as_client(qof_node *node, uint32_t number) {
+    abci_pool_ask(node->pool, &(abci_asker){0},
+                  &(abci_candidate){.id = id_of(number), .tx = tx_of(node, number)});
+}
+
+static void a_client_is_not_checked_after_its_predecessor_found_the_node_full(void **state) {
+    (void)state;
+    qof_node *node = start(QOF_MS, true);
+    send_as_client(node, 1000);
+    relay(node, 0, 1000);
+    send_as_client(node, 1001);
+    node->full = true;
+    answer_one(node);
+    node->full = false;
+    run_for(node, 10 * QOF_SECOND);
+    assert_int_equal(node->passes, 1000);
+    assert_int_equal(node->busy, 2);
+    assert_int_equal(node->settled, 0);
+    stop(node);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_empty_block_in_block_sync_costs_the_same_for_any_backlog),
@@ -333,6 +375,7 @@ int main(void) {
         cmocka_unit_test(without_rechecks_what_the_node_no_longer_holds_is_still_forgotten),
         cmocka_unit_test(a_refusal_before_the_first_commit_is_not_reported),
         cmocka_unit_test(an_app_that_replays_old_blocks_withdraws_no_stored_pass),
+        cmocka_unit_test(a_client_is_not_checked_after_its_predecessor_found_the_node_full),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -258,7 +258,7 @@ void run_until_silent(stage *s) {
 
 qof_admission submit(stage *s, unsigned member, const char *tx) {
     qof_hash id = qof_sha256(qof_bytes_of_text(tx));
-    return qof_core_submit(woken_core(s, member), s->now, &id, qof_bytes_of_text(tx));
+    return qof_core_submit(woken_core(s, member), s->now, &id, qof_bytes_of_text(tx), QOF_WITHIN_LIMITS);
 }
 
 void submit_many(stage *s, unsigned member, unsigned from, unsigned until) {

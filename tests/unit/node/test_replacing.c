@@ -68,7 +68,7 @@ static int tear_down(void **state) {
 
 static qof_admission submit(fixture *f, const char *tx) {
     qof_hash id = qof_sha256(qof_bytes_of_text(tx));
-    return qof_node_submit(f->node, &id, qof_bytes_of_text(tx));
+    return qof_node_submit(f->node, &id, qof_bytes_of_text(tx), QOF_WITHIN_LIMITS);
 }
 
 static qof_tx_status lookup(const fixture *f, const char *tx) {
@@ -80,7 +80,7 @@ static void hand_over(void *context, const qof_hash *id, qof_bytes tx, bool pass
     fixture *f = context;
     assert_true(passed);
     qof_buf_printf(&f->handed_over, "%.*s%s ", (int)tx.len, (const char *)tx.data,
-                   qof_node_submit(f->node, id, tx) == QOF_ADMITTED ? "" : "(known)");
+                   qof_node_submit(f->node, id, tx, QOF_WITHIN_LIMITS) == QOF_ADMITTED ? "" : "(known)");
 }
 
 /* "listed" is in a batch whose sync has begun, and "queued" has only its place. */
