@@ -661,6 +661,29 @@ static void a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on(
     assert_null(last_sent(s, 0, KIND(BATCH)));
 }
 
+static void a_fork_is_gone_from_the_disk_before_the_proven_batch_arrives(void **state) {
+    stage *s = begin(state);
+    send_list(s, "x");
+    Qof__Batches *answer = answer_of(s, "a");
+    answer->n_batches = 0;
+    send_answer(s, answer);
+    restart(s);
+    assert_echoed(s, "");
+}
+
+static void a_member_that_has_stopped_sends_and_hears_nothing(void **state) {
+    stage *s = begin(state);
+    s->actors[0].may_stop = s->actors[0].disk_hangs = true;
+    send_list(s, "a"); /* its echo waits for the disk */
+    send_answer(s, answer_in(s, 0, 0, "a"));
+    size_t before = s->letters.count;
+    s->actors[0].disk_hangs = false;
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch_of(s, 1, 'x')));
+    assert_null(fetch(s, 1, 0));
+    assert_tolerated(s, 1, MESSAGE(STUCK, stuck, KEPT(s, Qof__Stuck, QOF__STUCK__INIT)));
+    assert_int_equal(s->letters.count, before);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_batch_needs_an_entry),
@@ -719,6 +742,8 @@ int main(void) {
         STORY(hashes_that_were_proven_before_a_rejoin_bind_nothing_after_it),
         STORY(unproven_batches_keep_to_the_limit_even_if_the_cut_needs_them),
         STORY(a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on),
+        STORY(a_fork_is_gone_from_the_disk_before_the_proven_batch_arrives),
+        STORY(a_member_that_has_stopped_sends_and_hears_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

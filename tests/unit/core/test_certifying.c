@@ -322,7 +322,7 @@ static void a_member_that_names_no_checkpoint_gets_the_newest_certified_one_if_t
     decide_empty_blocks(s, 8);
     assert_int_equal(chunks_sent_for(s, 0, 0, 0), 0);
     assert_tolerated(s, 1, checkpoint_signed_by(s, last_sent(s, 0, KIND(CHECKPOINT))->checkpoint, peers(1)));
-    decide_empty_blocks(s, 16);
+    decide_empty_blocks(s, 40);
     assert_int_equal(chunks_sent_for(s, 0, 0, 8), 0);
     assert_int_equal(chunks_sent_for(s, 8, 1, 0), 0);
     assert_int_equal(chunks_sent_for(s, 8, 8 << 16, 0), 0); /* its key would be that of height 8 again */

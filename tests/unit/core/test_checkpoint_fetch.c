@@ -351,6 +351,39 @@ static void chunks_of_two_sources_are_never_mixed(void **state) {
     assert_asked_for(s, 50, 0);
 }
 
+/* ---- A member that has decided blocks, and cannot get their batches */
+
+static void decide_without_batches(stage *s, size_t count) {
+    Qof__Blocks answer = QOF__BLOCKS__INIT;
+    answer.blocks = qof_arena_alloc(&s->arena, count + 1, sizeof(Qof__Block *));
+    answer.blocks[answer.n_blocks++] =
+        with_value(s, block_on(s, NULL, 101), value_of(s, 0, (uint64_t[4]){0, 1}));
+    for (size_t i = 1; i <= count; i++)
+        answer.blocks[answer.n_blocks++] = block_on(s, answer.blocks[i - 1], 101 + i);
+    answer.last = certificate_of(s, answer.blocks[count], PEERS);
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, &answer));
+}
+
+static void a_checkpoint_takes_no_decision_back(void **state) {
+    stage *s = begin(state);
+    uint64_t height = checkpoint(s, 0)->checkpoint->height;
+    decide_without_batches(s, height + 2);
+    restore(s, snapshot(s));
+    assert_int_equal(status_of(s, 0).decided, height + 2);
+    assert_int_equal(status_of(s, 0).applied, height + 2);
+}
+
+static void blocks_from_before_a_jump_are_not_served_for_the_heights_that_it_skipped(void **state) {
+    stage *s = begin(state);
+    decide_without_batches(s, 3);
+    restore(s, snapshot(s));
+    Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
+    request.height = checkpoint(s, 0)->checkpoint->height - 1;
+    assert_tolerated(s, 2, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
+    assert_null(last_sent(s, 0, KIND(BLOCKS)));
+    assert_int_equal(status_of(s, 0).log_certified, status_of(s, 0).log_end);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_checkpoint_with_one_signer_is_not_fetched),
@@ -373,6 +406,8 @@ int main(void) {
         STORY(a_member_that_rejoins_by_a_checkpoint_waits_for_a_later_certificate),
         STORY(only_its_source_can_make_a_download_start_again),
         STORY(chunks_of_two_sources_are_never_mixed),
+        STORY(a_checkpoint_takes_no_decision_back),
+        STORY(blocks_from_before_a_jump_are_not_served_for_the_heights_that_it_skipped),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -536,6 +536,18 @@ static void a_late_certificate_of_an_earlier_view_does_not_make_the_member_forge
     assert_int_equal(count_sent(s, 0, KIND(TIMEOUT)), 5); /* a second one would report another high view */
 }
 
+static void a_timeout_that_is_sent_again_is_the_same_one(void **state) {
+    stage *s = begin(state);
+    assert_tolerated(s, 1, progress_of(s, NULL, timeouts_of(s, 2, quorum(s), 0)));
+    assert_tolerated(s, 5, MESSAGE(REJOIN, rejoin, request_of(s, 5, 1))); /* so that the timer runs */
+    run_for(s, s->limits.view_timeout);
+    assert_tolerated(s, 1, progress_of(s, block_on(s, NULL, 1), NULL));
+    run_for(s, 2 * s->limits.view_timeout);
+    assert_true(count_sent(s, 0, KIND(TIMEOUT)) >= 10);
+    assert_int_equal(last_sent(s, 0, KIND(TIMEOUT))->timeout->high_view, 0);
+    assert_int_equal(status_of(s, 0).view_timeouts, 1);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_block_is_decided_when_its_child_of_the_next_view_is_certified),
@@ -585,6 +597,7 @@ int main(void) {
         STORY(a_block_that_was_replaced_is_not_built_on_or_decided),
         STORY(a_long_history_is_served_from_the_disk_256_blocks_at_a_time),
         STORY(a_late_certificate_of_an_earlier_view_does_not_make_the_member_forget_its_timeout),
+        STORY(a_timeout_that_is_sent_again_is_the_same_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -140,6 +140,41 @@ static void clients_are_refused_at_the_backlog_limit_in_bytes(void **state) {
     assert_refused_until_the_chain_commits(s);
 }
 
+static void a_small_entry_does_not_get_into_a_stretch_past_a_large_one(void **state) {
+    stage *s = begin(state);
+    s->loses = is_log_signature; /* so that one certificate covers all three */
+    start(s, EVERYONE);
+    const char *txs[] = {"a", "a large one", "b"};
+    for (size_t i = 0; i < QOF_COUNT(txs); i++) {
+        submit(s, 0, txs[i]);
+        run_for(s, 100 * QOF_MS);
+    }
+    assert_tolerated(s, 1, signature_on_the_end(s, 3));
+    assert_logs(s, qof_only(0), "a a large one b");
+    assert_reads(s, 0, 99, 2, 1, 2);
+}
+
+static void a_stretch_ends_where_a_checkpoint_left_a_gap(void **state) {
+    stage *s = begin(state);
+    set_window(s, 64);
+    s->limits.retention_entries = 1;
+    s->has_chain = true;
+    start(s, EVERYONE);
+    submit(s, 1, "a");
+    run_until_silent(s);
+    crash(s, qof_only(0));
+    submit_many(s, 1, 0, 100);
+    run_until_silent(s);
+    s->chain_halts = true; /* so that member 0 does not prune */
+    start(s, qof_only(0));
+    run_until_silent(s);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_RESTORED], 1);
+    submit(s, 1, "b");
+    run_until_silent(s);
+    assert_string_equal(log_from(s, 0, 0), "a");
+    assert_string_equal(log_from(s, 0, 101), "b");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_stretch_keeps_to_its_limits_and_its_tail_ends_at_the_next_multiple_of_k),
@@ -149,6 +184,8 @@ int main(void) {
         STORY(what_the_chain_did_with_the_log_outlasts_a_restart),
         STORY(clients_are_refused_at_the_backlog_limit_in_entries),
         STORY(clients_are_refused_at_the_backlog_limit_in_bytes),
+        STORY(a_small_entry_does_not_get_into_a_stretch_past_a_large_one),
+        STORY(a_stretch_ends_where_a_checkpoint_left_a_gap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -368,6 +368,15 @@ static void a_late_proposal_does_not_displace_that_of_a_later_view(void **state)
     assert_true(gets_vote(s, block_on(s, second, 3), NULL));
 }
 
+static void a_proposal_that_waited_does_not_displace_the_one_that_was_voted_for(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1), *voted = block_on(s, NULL, 2);
+    assert_false(gets_vote(s, block_on(s, first, 2), NULL));
+    assert_true(gets_vote(s, voted, timeouts_of(s, 1, quorum(s), 0)));
+    assert_false(gets_vote(s, first, NULL));
+    assert_true(gets_vote(s, block_on(s, voted, 3), NULL));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(only_the_leader_may_propose),
@@ -410,6 +419,7 @@ int main(void) {
         STORY(a_branch_that_has_lost_is_not_built_on),
         STORY(only_the_first_proposal_of_the_present_view_waits_for_its_parent),
         STORY(a_late_proposal_does_not_displace_that_of_a_later_view),
+        STORY(a_proposal_that_waited_does_not_displace_the_one_that_was_voted_for),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
