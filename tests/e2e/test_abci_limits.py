@@ -4,7 +4,8 @@ import socket
 
 import pytest
 
-from support import HOST, Port, wait_for
+from localnet.ports import HOST
+from support import Port, wait_for
 from support import stream as wire
 from support.abci import Code, Method, Stage, frame
 from support.chain import numbered

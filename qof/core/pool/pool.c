@@ -88,11 +88,8 @@ qof_admission qof_pool_screen_waiting(const qof_pool *pool, const qof_hash *id, 
 qof_admission qof_pool_submit(qof_pool *pool, const qof_hash *id, qof_bytes tx, qof_limiting limiting) {
     qof_admission admission = qof_pool_screen(pool, id, tx.len);
     if (limiting == QOF_PAST_LIMITS &&
-        (admission == QOF_REFUSED_POOL_FULL || admission == QOF_REFUSED_BACKLOG)) {
-        /* A free reservation goes to those that lost their place, not to this later one. */
-        qof_queue_promote(pool);
+        (admission == QOF_REFUSED_POOL_FULL || admission == QOF_REFUSED_BACKLOG))
         admission = QOF_ADMITTED;
-    }
     if (admission == QOF_REPEAT_PENDING)
         qof_pool_verdict(pool, id, true);
     if (admission != QOF_ADMITTED)

@@ -188,9 +188,10 @@ qof_admission qof_quota_screen_waiting(const qof_pool *pool, size_t size, qof_lo
     if (!is_below(pool, &total, size, 2) && !is_below(pool, &share, size, shares(pool)))
         return QOF_REFUSED_POOL_FULL;
     qof_load reserved = enlarged(&pool->reserved_out[false], ahead);
-    if (!qof_pool_has_receipts(pool) || is_within_reservation(pool, &reserved, 1))
+    if (!qof_pool_has_receipts(pool) ||
+        (qof_quota_may_reserve(pool, false, size) && is_within_reservation(pool, &reserved, size, 1)))
         return QOF_ADMITTED;
-    qof_load unconfirmed = enlarged(&pool->unconfirmed_own, ahead);
+    qof_load unconfirmed = enlarged(&pool->unconfirmed[false], ahead);
     return may_await_confirmation(pool, qof_source(pool->io->me, false), size) &&
                    is_below(pool, &unconfirmed, size, 2 * unconfirmed_parts(pool))
                ? QOF_ADMITTED
