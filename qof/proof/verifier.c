@@ -273,7 +273,9 @@ uint64_t qof_verified_set(const qof_verifier *verifier, size_t index) {
 }
 
 bool qof_verified_evicted(const qof_verifier *verifier, size_t index) {
-    return (entry_at(verifier, index)->place & BY_ID) && qof_eviction_names(&verifier->head.eviction, index);
+    QOF_ASSERT(index < verifier->head.count);
+    /* A block that runs a named entry has been refused. */
+    return qof_eviction_names(&verifier->head.eviction, index);
 }
 
 const void *qof_verified_tx(const qof_verifier *verifier, size_t index, size_t *size) {

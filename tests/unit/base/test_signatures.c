@@ -23,6 +23,15 @@ static void a_signature_holds_for_one_signer_tag_subject_and_committee(void **st
     assert_false(qof_signed_by(&another, 2, QOF_TAG_VOTE, &subject, &signature));
 }
 
+static void a_key_beyond_the_last_member_signs_nothing(void **state) {
+    (void)state;
+    qof_committee committee = committee_of(5);
+    committee.n = 4;
+    assert_true(qof_committee_seal(&committee, &(qof_error){0}));
+    qof_signature signature = votes_of(&committee, qof_only(4)).by[4];
+    assert_false(qof_signed_by(&committee, 4, QOF_TAG_VOTE, &subject, &signature));
+}
+
 static void a_certificate_needs_enough_members_and_no_bad_signature(void **state) {
     (void)state;
     qof_committee committee = committee_of(4);
@@ -75,6 +84,7 @@ static void no_signer_can_be_encoded_twice(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_signature_holds_for_one_signer_tag_subject_and_committee),
+        cmocka_unit_test(a_key_beyond_the_last_member_signs_nothing),
         cmocka_unit_test(a_certificate_needs_enough_members_and_no_bad_signature),
         cmocka_unit_test(the_encoding_carries_the_first_and_the_last_member),
         cmocka_unit_test(no_signer_can_be_encoded_twice),

@@ -1,6 +1,7 @@
 /* Each rule by which a committee file is refused, with a file that breaks that rule alone. */
 #include "qof/proof/committee_file.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 #include "tests/unit/verify/checks.h"
@@ -44,6 +45,8 @@ static const char *const cases[][3] = {
     {"\"version\":1,", "", "\"version\" is missing"},
     {"\"version\":1", "\"version\":0", "it has version 0"},
     {"\"version\":1", "\"version\":99", "it has version 99"},
+    {"\"version\":1", "\"version\":\"2b\",\"later\":1", "\"version\" is \"2b\", but"},
+    {"\"version\":1", "\"version\":1,\"key\":1", "unknown key \"key\""},
     {"\"chain_id\":\"c\",", "", "\"chain_id\" is missing"},
     {"\"c\"", "7", "\"chain_id\" must be a string"},
     {"\"c\"", "\"\"", "chain_id is empty"},
@@ -55,6 +58,7 @@ static const char *const cases[][3] = {
     {"\"epoch\":0", "\"epoch\":1", "epoch is 1"},
     {"\"f\":0,", "", "\"f\" is missing"},
     {"\"f\":0", "\"f\":1", "must be more than 3f"},
+    {"\"f\":0", "\"f\":4294967295", "f is 4294967295"},
     {"\"f\":0", "\"f\":4294967296", "far too large"},
     {"\"kappa\":0,", "", "\"kappa\" is missing"},
     {"\"kappa\":0", "\"kappa\":1", NULL},
@@ -77,6 +81,7 @@ static const char *const cases[][3] = {
     {"height\":1", "height\":0", "start_height is 0"},
     {"height\":1", "height\":\"9223372036854775808\"", "start_height is 9223372036854775808"},
     {"height\":1", "height\":9007199254740993.0", "must be a whole number"},
+    {"," SECOND, "", NULL},
     {FIRST "," SECOND, "", "an array of 1 to 64"},
     {"[" FIRST "," SECOND "]", FIRST, "an array of 1 to 64"},
     {SECOND, "[]", "members[1]: it must be a JSON object"},
@@ -88,7 +93,8 @@ static const char *const cases[][3] = {
     {"\"b\"", "\"a\"", "have the same name"},
     {"\"02", "\" 0x02", NULL},
     {"\"02", "\"2", "the 64 hex digits"},
-    {"\"02", "\"01", "have the same key"},
+    {"\"02", "\"01", "\" have the same key"},
+    {"\"key\":\"02" DIGITS_62 "\",", "", "\"key\" is missing"},
     {",\"p2p\":\"tcp://b:1\"", "", "\"p2p\" is missing"},
     {"b:1", "b", "p2p: \"tcp://b\" is not an address"},
     {"b:1", "[::]:1", "nobody can connect"},
@@ -132,13 +138,17 @@ static void the_file_has_at_most_one_mebibyte(void **state) {
     free(file);
 }
 
-static bool loads_as_entry(const char *text, qof_error *error) {
+/* Loads the text from a file: as a committee if `committee` is given, and otherwise as a member's entry. */
+static bool loads(const char *text, qof_committee *committee, qof_error *error) {
     int ends[2];
     assert_int_equal(pipe(ends), 0);
     assert_int_equal(write(ends[1], text, strlen(text)), strlen(text));
     close(ends[1]);
     char *path = qof_format("/dev/fd/%d", ends[0]);
-    bool loaded = qof_member_load(&(qof_member){0}, path, error);
+    bool loaded = committee ? qof_committee_load(committee, path, error)
+                            : qof_member_load(&(qof_member){0}, path, error);
+    if (!loaded)
+        assert_says(error->message, path);
     free(path);
     close(ends[0]);
     return loaded;
@@ -146,16 +156,77 @@ static bool loads_as_entry(const char *text, qof_error *error) {
 
 static void a_committee_is_not_an_entry(void **state) {
     (void)state;
+    qof_committee committee;
     qof_error error;
-    assert_true(loads_as_entry(FIRST, &error));
-    assert_false(loads_as_entry(valid, &error));
+    assert_true(loads(FIRST, NULL, &error));
+    assert_false(loads(valid, NULL, &error));
     assert_says(error.message, "it is a whole committee");
+    assert_true(loads(valid, &committee, &error));
+    assert_false(loads(FIRST, &committee, &error));
+    assert_says(error.message, "it is one member's entry");
+}
+
+static void an_entry_is_checked_on_its_own(void **state) {
+    (void)state;
+    qof_error error;
+    assert_false(loads("{", NULL, &error));
+    assert_says(error.message, "cut short");
+    assert_false(loads("{\"name\":\"a\",\"key\":\"01" DIGITS_62 "\",\"p2p\":\"0.0.0.0:1\"}", NULL, &error));
+    assert_says(error.message, "nobody can connect");
+}
+
+static void a_file_that_cannot_be_read_is_not_taken_for_an_empty_one(void **state) {
+    (void)state;
+    qof_error error;
+    assert_false(qof_committee_load(&(qof_committee){0}, "/dev/null/absent", &error));
+    assert_says(error.message, strerror(ENOTDIR));
+    assert_false(qof_member_load(&(qof_member){0}, "/dev/null/absent", &error));
+    assert_says(error.message, strerror(ENOTDIR));
+}
+
+static qof_committee parsed(const char *text) {
+    qof_committee committee;
+    assert_true(qof_committee_parse(&committee, qof_bytes_of_text(text), &(qof_error){0}));
+    return committee;
+}
+
+/* A signature names its signer by number, so every copy of the file must give the same numbers. */
+static void members_are_numbered_by_key_whatever_their_order_in_the_file(void **state) {
+    (void)state;
+    qof_committee rising = parsed(valid), falling = parsed(NUMBERS "\"members\":[" SECOND "," FIRST "]}");
+    assert_string_equal(falling.members[0].name, "a");
+    assert_true(qof_hash_equal(&rising.fingerprint, &falling.fingerprint));
+}
+
+static void a_member_that_came_from_no_file_is_checked_too(void **state) {
+    (void)state;
+    qof_committee committee = parsed(valid);
+    qof_error error;
+    committee.members[1].name[0] = '\0';
+    assert_false(qof_committee_finish(&committee, &error));
+    assert_says(error.message, "name is empty");
+}
+
+static void a_printed_committee_reads_back_the_same(void **state) {
+    (void)state;
+    qof_committee committee = parsed(valid);
+    qof_buf file = {0};
+    qof_committee_print(&committee, &file);
+    qof_committee again = parsed((const char *)file.data);
+    assert_true(qof_hash_equal(&committee.fingerprint, &again.fingerprint));
+    assert_string_equal(again.members[1].stream, "tcp://b:2");
+    qof_buf_free(&file);
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_rule_of_a_field),
         cmocka_unit_test(a_committee_is_not_an_entry),
+        cmocka_unit_test(an_entry_is_checked_on_its_own),
+        cmocka_unit_test(a_file_that_cannot_be_read_is_not_taken_for_an_empty_one),
+        cmocka_unit_test(members_are_numbered_by_key_whatever_their_order_in_the_file),
+        cmocka_unit_test(a_member_that_came_from_no_file_is_checked_too),
+        cmocka_unit_test(a_printed_committee_reads_back_the_same),
         cmocka_unit_test(there_are_at_most_64_members),
         cmocka_unit_test(the_file_has_at_most_one_mebibyte),
     };

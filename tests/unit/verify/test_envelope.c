@@ -138,6 +138,30 @@ static void no_envelope_of_one_entry_exceeds_the_worst_case(void **state) {
     sample_free(log);
 }
 
+/* Validators judge by this figure whether an entry may go by id, so it is the same in every release. */
+static void the_worst_case_of_the_default_committee_is_fixed(void **state) {
+    (void)state;
+    sample_log *log = sample_new("default", 4, 128);
+    assert_int_equal(qof_envelope_max_cost(&log->committee), 6078);
+    sample_free(log);
+}
+
+/* No prefix fits under this certificate, as each id is larger than its transaction. */
+static void the_first_entry_is_tried_alone_since_it_may_have_a_nearer_certificate(void **state) {
+    (void)state;
+    static const uint8_t tx[250];
+    sample_log *log = sample_new("tiny", 4, 16);
+    while (log->count < 5)
+        sample_add(log, log->count, (qof_bytes){tx, log->count ? 1 : sizeof tx});
+    qof_stretch stretch = sample_stretch(log, 1, 3);
+    qof_stretch within_the_log = stretch;
+    within_the_log.entries = log->entries + 1;
+    size_t size = qof_block_size(&log->committee, &stretch);
+    assert_int_equal(qof_block_fit(&log->committee, &within_the_log, size - 1), 1);
+    qof_stretch_free(&stretch);
+    sample_free(log);
+}
+
 typedef struct fixture {
     sample_log *log;
     qof_stretch stretch;
@@ -271,6 +295,8 @@ int main(void) {
         cmocka_unit_test(a_fitted_block_is_never_too_large_nor_needlessly_empty),
         cmocka_unit_test(a_block_is_filled_to_the_byte),
         cmocka_unit_test(no_envelope_of_one_entry_exceeds_the_worst_case),
+        cmocka_unit_test(the_worst_case_of_the_default_committee_is_fixed),
+        cmocka_unit_test(the_first_entry_is_tried_alone_since_it_may_have_a_nearer_certificate),
         cmocka_unit_test(ordinary_transactions_are_not_envelopes),
         cmocka_unit_test_setup_teardown(no_bit_can_change_and_nothing_can_be_cut_off, set_up, tear_down),
         cmocka_unit_test_setup_teardown(the_transactions_cannot_change, set_up, tear_down),

@@ -21,6 +21,10 @@ static void expect(const sample_log *log, char *page, qof_code code, const char 
     if (words) {
         assert_says(error.message, words);
         assert_int_equal(error.code, code);
+        qof_stretch stretch;
+        if (!qof_page_decode(&log->committee, qof_bytes_of_text(page), &stretch, &error))
+            assert_true(!stretch.entries && stretch.count == 0);
+        qof_stretch_free(&stretch);
     }
     qof_verifier_free(verifier);
     free(page);

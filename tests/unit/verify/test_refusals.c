@@ -2,6 +2,7 @@
  * Each starts from parts that pass, and changes them so that they break that rule alone. */
 #include "qof/proof/envelope.h"
 #include "qof/proof/page.h"
+#include "qof/proof/verifier.h"
 
 #include "tests/unit/verify/checks.h"
 
@@ -25,7 +26,7 @@ typedef struct parts {
     qof_buf version, start, counts, runs, by_id, tail, signatures;
     qof_bytes txs[8]; /* the first is left for the envelope */
     size_t tx_count;
-    qof_error error;
+    qof_error error, verifier_error;
 } parts;
 
 static void set(qof_buf *part, qof_bytes bytes) {
@@ -108,15 +109,35 @@ static void put_envelope(qof_buf *out, const parts *p) {
     put_sized(out, &p->frame_length, &payload);
 }
 
+static bool verifier_passes(parts *p) {
+    qof_verifier *verifier = QOF_NEW(qof_verifier);
+    const void *txs[QOF_COUNT(p->txs)];
+    size_t sizes[QOF_COUNT(p->txs)];
+    for (size_t i = 0; i < p->tx_count; i++) {
+        txs[i] = p->txs[i].data;
+        sizes[i] = p->txs[i].len;
+    }
+    verifier->committee = p->log->committee;
+    bool ok = qof_verify_block(verifier, HEIGHT, txs, sizes, p->tx_count, &p->verifier_error);
+    assert_int_equal(qof_verified_count(verifier), ok ? 5 : 0);
+    for (size_t i = 0; i < qof_verified_count(verifier); i++)
+        assert_int_equal(qof_verified_evicted(verifier, i), i == 1 || i == 3);
+    qof_verifier_free(verifier);
+    return ok;
+}
+
+/* A validator reads the entries into an array, and libqof walks them. The two must judge alike. */
 static bool passes(parts *p) {
     const qof_committee *committee = &p->log->committee;
     qof_buf envelope = {0};
     qof_stretch stretch;
     put_envelope(&envelope, p);
     p->txs[0] = qof_buf_bytes(&envelope);
-    bool ok = qof_envelope_decode(committee, p->txs, p->tx_count, &stretch, &p->error) &&
-              qof_envelope_check_eviction(committee, &stretch, HEIGHT, &p->error) &&
+    bool decoded = qof_envelope_decode(committee, p->txs, p->tx_count, &stretch, &p->error);
+    assert_true(decoded || stretch.count == 0);
+    bool ok = decoded && qof_envelope_check_eviction(committee, &stretch, HEIGHT, &p->error) &&
               qof_stretch_verify(committee, &stretch, NULL, &p->error);
+    assert_int_equal(verifier_passes(p), ok);
     qof_stretch_free(&stretch);
     qof_buf_free(&envelope);
     return ok;
@@ -125,6 +146,7 @@ static bool passes(parts *p) {
 static void refused(parts *p, const char *words) {
     assert_false(passes(p));
     assert_says(p->error.message, words);
+    assert_says(p->verifier_error.message, words);
 }
 
 static int set_up(void **state) {
@@ -178,6 +200,24 @@ static size_t payload_size(const parts *p) {
 
 /* ---- The frame */
 
+static void refused_alone(parts *p, qof_bytes envelope, const char *words) {
+    assert_false(qof_envelope_decode(&p->log->committee, &envelope, 1, &(qof_stretch){0}, &p->error));
+    assert_says(p->error.message, words);
+}
+
+static void no_transaction_at_all(void **state) {
+    parts *p = *state;
+    assert_false(qof_envelope_decode(&p->log->committee, NULL, 0, &(qof_stretch){0}, &p->error));
+    assert_says(p->error.message, "does not begin with an envelope");
+}
+
+/* The byte that would announce statements lies just past the envelope's end. */
+static void nothing_after_the_magic(void **state) {
+    qof_bytes envelope = BYTES(0x12, 0x02, 0x12, 0x00, 0x1a, 3, 'q', 'o', 'f', 2);
+    envelope.len--;
+    refused_alone(*state, envelope, "it is cut short");
+}
+
 static void another_frame(void **state) {
     parts *p = *state;
     p->frame.data[4]++;
@@ -207,6 +247,7 @@ static void statements_longer_than_the_envelope(void **state) {
     parts *p = *state;
     qof_buf_put_varint(&p->statements_length, 10000);
     refused(p, "its statements have a bad length");
+    refused_alone(p, BYTES(0x12, 0x02, 0x12, 0x00, 0x1a, 5, 'q', 'o', 'f', 2, 1), "have a bad length");
 }
 
 static void a_padded_length_of_statements(void **state) {
@@ -227,6 +268,16 @@ static void too_few_statements(void **state) {
     refused(p, "there are 2, where 3 are needed");
     p->statement_count = 0;
     refused(p, "there are 0, where 3 are needed");
+}
+
+static void too_few_statements_that_were_built_and_not_decoded(void **state) {
+    parts *p = *state;
+    qof_statements one = {{qof_only(0), {p->statements[0].signature}}, {BYTES(0x0a)}};
+    qof_eviction eviction = {0};
+    qof_eviction_build(&eviction, &one);
+    assert_false(qof_eviction_verify(&p->log->committee, &eviction, HEIGHT - 1, START, &p->error));
+    assert_says(p->error.message, "there are 1, where 3 are needed");
+    qof_eviction_free(&eviction);
 }
 
 static void too_many_statements(void **state) {
@@ -331,6 +382,17 @@ static void an_outline_cut_short(void **state) {
     refused(p, "it is cut short");
 }
 
+static void a_number_of_more_than_64_bits(void **state) {
+    parts *p = *state;
+    qof_buf *const in_reverse[] = {&p->by_id, &p->runs, &p->counts};
+    const size_t kept[] = {p->by_id.len / 2, 0, 0};
+    for (size_t i = 0; i < QOF_COUNT(in_reverse); i++) {
+        in_reverse[i]->len = kept[i];
+        qof_buf_put(in_reverse[i], BYTES(0x80, 0x80, 0x80, 0x80, 0x80, 0x80, 0x80, 0x80, 0x80, 2));
+        refused(p, "it is cut short");
+    }
+}
+
 static void more_ids_than_bytes(void **state) {
     parts *p = *state;
     set(&p->counts, BYTES(103, 100, 2));
@@ -368,6 +430,8 @@ static void positions_that_overflow(void **state) {
     p->start.len = 0;
     qof_buf_put_varint(&p->start, UINT64_MAX - 6);
     refused(p, "it ends beyond the last position");
+    p->start.data[0]--; /* it now ends at the last one, and only the signatures are wrong */
+    refused(p, "did not sign its statement");
 }
 
 static void an_empty_run_of_sets(void **state) {
@@ -385,9 +449,13 @@ static void a_run_past_the_last_entry(void **state) {
 static void sets_that_overflow(void **state) {
     parts *p = *state;
     p->runs.len -= 2;
-    qof_buf_put_varint(&p->runs, UINT64_MAX / 4 + 1);
-    qof_buf_put_u8(&p->runs, 4);
-    refused(p, "its sets do not match");
+    size_t kept = p->runs.len;
+    for (uint64_t over = 0; over <= 1; over++) {
+        p->runs.len = kept;
+        qof_buf_put_varint(&p->runs, UINT64_MAX / 4 + over);
+        qof_buf_put_u8(&p->runs, 4);
+        refused(p, over ? "its sets do not match" : "signature does not match");
+    }
 }
 
 static void a_run_split_in_two(void **state) {
@@ -498,6 +566,22 @@ static void a_stretch_that_claims_another_start(void **state) {
     refused_stretch(p, &stretch, "do not end at the certificate's");
 }
 
+static void a_stretch_whose_positions_wrap_around(void **state) {
+    parts *p = *state;
+    qof_stretch stretch = sample_stretch(p->log, 0, 4);
+    qof_hash hash = sample_hash(p->log, 4), subject = qof_subject(1, &hash);
+    stretch.certificate.position = 1;
+    stretch.start = UINT64_MAX - 2;
+    QOF_EACH_MEMBER (i, stretch.certificate.signatures.signers)
+        stretch.certificate.signatures.by[i] =
+            qof_sign(&p->log->committee, &p->log->keys[i], QOF_TAG_LOG, &subject);
+    refused_stretch(p, &stretch, "do not end at the certificate's");
+
+    stretch = sample_stretch(p->log, 4, 0);
+    assert_true(qof_stretch_verify(&p->log->committee, &stretch, NULL, &p->error));
+    qof_stretch_free(&stretch);
+}
+
 static void a_stretch_with_too_few_signers(void **state) {
     parts *p = *state;
     qof_stretch stretch = sample_stretch(p->log, START, 2);
@@ -547,6 +631,15 @@ static void a_packed_stretch_with_an_empty_transaction(void **state) {
     refused_packed(*state, &packed, "a bad length");
 }
 
+static void a_packed_transaction_over_max_tx_bytes(void **state) {
+    parts *p = *state;
+    p->log->committee.max_tx_bytes = 2;
+    sign_all(p, 2);
+    qof_buf packed = {0};
+    sample_encode(p->log, START, 3, qof_stretch_pack, &packed); /* with no tail */
+    refused_packed(p, &packed, "the packed stretch: position 1: the transaction has 3 bytes");
+}
+
 static void a_packed_stretch_with_an_entry_by_id(void **state) {
     parts *p = *state;
     qof_buf packed = {0}, outline = {0};
@@ -564,6 +657,8 @@ static void a_packed_stretch_with_an_entry_by_id(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
+        TEST(no_transaction_at_all),
+        TEST(nothing_after_the_magic),
         TEST(another_frame),
         TEST(a_wrong_frame_length),
         TEST(a_padded_frame_length),
@@ -572,6 +667,7 @@ int main(void) {
         TEST(a_padded_length_of_statements),
         TEST(a_statement_cut_short),
         TEST(too_few_statements),
+        TEST(too_few_statements_that_were_built_and_not_decoded),
         TEST(too_many_statements),
         TEST(a_statement_of_no_member),
         TEST(two_statements_of_one_member),
@@ -588,6 +684,7 @@ int main(void) {
         TEST(statements_that_evict_nothing),
         TEST(an_outline_of_another_version),
         TEST(an_outline_cut_short),
+        TEST(a_number_of_more_than_64_bits),
         TEST(more_ids_than_bytes),
         TEST(a_stretch_of_no_entries),
         TEST(more_ids_than_entries),
@@ -611,11 +708,13 @@ int main(void) {
         TEST(a_certificate_by_no_member),
         TEST(a_certificate_of_another_log),
         TEST(a_stretch_that_claims_another_start),
+        TEST(a_stretch_whose_positions_wrap_around),
         TEST(a_stretch_with_too_few_signers),
         TEST(a_packed_stretch_with_another_magic),
         TEST(a_packed_stretch_cut_short),
         TEST(a_packed_stretch_with_a_padded_length),
         TEST(a_packed_stretch_with_an_empty_transaction),
+        TEST(a_packed_transaction_over_max_tx_bytes),
         TEST(a_packed_stretch_with_an_entry_by_id),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -94,7 +94,27 @@ static void pages_and_blocks_join_up_and_show_their_entries(void **state) {
     assert_ptr_not_equal(qof_verified_tx(f->verifier, 1, &size), f->log->entries[3].tx);
     assert_null(qof_verified_tx(f->verifier, 2, &size));
     assert_int_equal(size, 3);
+    assert_false(qof_verified_evicted(f->verifier, 2));
     assert_true(page(f, f->log, 5, 3));
+    assert_int_equal(qof_verified_set(f->verifier, 1), 6);
+    assert_memory_equal(qof_verified_tx(f->verifier, 1, &size), "g=7", 3);
+}
+
+static void an_entry_by_id_takes_no_transaction_from_the_next(void **state) {
+    fixture *f = *state;
+    size_t size;
+    assert_true(block_without(f, 7, 2, 3, 2));
+    assert_memory_equal(qof_verified_tx(f->verifier, 1, &size), "a=4", 3);
+}
+
+static void an_empty_block_shows_no_entry_of_the_one_before(void **state) {
+    fixture *f = *state;
+    assert_true(block(f, 1, 0, 2));
+    assert_true(qof_verify_block(f->verifier, 2, NULL, NULL, 0, &f->error));
+    assert_int_equal(qof_verified_count(f->verifier), 0);
+    assert_true(block(f, 3, 2, 2));
+    assert_true(text(f, "{\"header\":{\"height\":\"4\"},\"data\":{\"txs\":null}}"));
+    assert_int_equal(qof_verified_count(f->verifier), 0);
 }
 
 static void a_gap_or_a_repeat_is_refused_and_changes_nothing(void **state) {
@@ -105,6 +125,7 @@ static void a_gap_or_a_repeat_is_refused_and_changes_nothing(void **state) {
     expect_refusal(f, block(f, 5, 0, 3), "block 5: position 0 is repeated");
     assert_true(block(f, 5, 3, 1));
     expect_refusal(f, block(f, 4, 4, 1), "block 4 is repeated or out of order");
+    expect_refusal(f, block(f, 5, 4, 1), "block 5 is repeated or out of order");
 }
 
 static void two_signed_logs_do_not_join(void **state) {
@@ -143,6 +164,33 @@ static void leaving_out_the_first_fair_block_hides_no_entry(void **state) {
     assert_true(qof_verify_block(f->verifier, 9, NULL, NULL, 0, &f->error));
     expect_refusal(f, block(f, 11, 1, 2), "position 0 is missing");
     assert_true(block(f, 11, 0, 2));
+}
+
+static void the_first_fair_block_needs_no_block_before_it_to_fix_the_start(void **state) {
+    fixture *f = *state;
+    renew(f, 10);
+    expect_refusal(f, block(f, 10, 1, 2), "position 0 is missing");
+    assert_true(block(f, 10, 0, 2));
+    renew(f, 10);
+    assert_true(qof_verify_block(f->verifier, 10, NULL, NULL, 0, &f->error));
+    expect_refusal(f, block(f, 11, 1, 2), "position 0 is missing");
+}
+
+static void each_rule_of_a_block_s_text(void **state) {
+    static const char *const cases[][3] = {
+        {"\"3x\"", "[]", "the block's header: \"height\""},
+        {"\"3\"", "{}", "block 3 has no list in data.txs"},
+        {"\"3\"", "[\"YT0x\",\"?\",\"YT0x\"]", "block 3: transaction 1 is not a base64 string"},
+        {"\"3\"", "[\"YT0x\"]", "block 3: the block does not begin with an envelope"},
+    };
+    fixture *f = *state;
+    for (size_t i = 0; i < QOF_COUNT(cases); i++) {
+        char *json =
+            qof_format("{\"header\":{\"height\":%s},\"data\":{\"txs\":%s}}", cases[i][0], cases[i][1]);
+        expect_refusal(f, text(f, json), cases[i][2]);
+        free(json);
+    }
+    expect_refusal(f, text(f, "\xFF\xFE{"), "UTF-16");
 }
 
 #define EMPTY_BLOCK "\"header\":{\"height\":\"3\"},\"data\":{\"txs\":[]}"
@@ -191,10 +239,15 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(pages_and_blocks_join_up_and_show_their_entries, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_gap_or_a_repeat_is_refused_and_changes_nothing, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(an_entry_by_id_takes_no_transaction_from_the_next, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(an_empty_block_shows_no_entry_of_the_one_before, set_up, tear_down),
         cmocka_unit_test_setup_teardown(two_signed_logs_do_not_join, set_up, tear_down),
         cmocka_unit_test_setup_teardown(another_chain_of_the_same_members_is_refused, set_up, tear_down),
         cmocka_unit_test_setup_teardown(the_log_starts_with_the_first_fair_block, set_up, tear_down),
         cmocka_unit_test_setup_teardown(leaving_out_the_first_fair_block_hides_no_entry, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(the_first_fair_block_needs_no_block_before_it_to_fix_the_start,
+                                        set_up, tear_down),
+        cmocka_unit_test_setup_teardown(each_rule_of_a_block_s_text, set_up, tear_down),
         cmocka_unit_test_setup_teardown(no_transaction_hides_beside_those_that_are_checked, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_fault_in_the_committee_file_takes_one_line, set_up, tear_down),
