@@ -15,11 +15,17 @@ from localnet import install
 from localnet.common import ROOT, Failure, run, say
 
 SUITES = ("chain", "sdk", "fairness", "attack", "paper", "endurance")
+BY_NAME_ONLY = ("previous",)
 
 
 def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
-    parser.add_argument("suite", nargs="?", choices=SUITES, help="default: all of them; chain includes sdk")
+    parser.add_argument(
+        "suite",
+        nargs="?",
+        choices=SUITES + BY_NAME_ONLY,
+        help="default: all but previous; chain includes sdk",
+    )
     parser.add_argument("--quick", action="store_true", help="fewer and shorter cases, once: under 5 minutes")
     parser.add_argument("--out", type=Path, default=ROOT / "results", metavar="D", help="default: results/")
     parser.add_argument(
@@ -45,9 +51,9 @@ def _commit() -> str:
 def main() -> None:
     args = _parse()
     _enter_environment()
-    from . import attack, chain, endurance, fairness, paper, report, results, rig, sdk, targets
+    from . import attack, chain, endurance, fairness, paper, previous, report, results, rig, sdk, targets
 
-    modules = (chain, sdk, fairness, attack, paper, endurance)
+    modules = (chain, sdk, fairness, attack, paper, endurance, previous)
     suites = {each.__name__.split(".")[-1]: each.run for each in modules}
     chosen = {None: SUITES, "chain": ("chain", "sdk")}.get(args.suite, (args.suite,))
     install.packages(install.BUILD_PACKAGES)

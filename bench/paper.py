@@ -10,7 +10,7 @@ SATURATING_RATE = 1_500_000
 BURST_COPIES = 10_000_000
 
 
-def _saturating(side: str, members: int, seconds: float, size: int) -> Load:
+def saturating(side: str, members: int, seconds: float, size: int) -> Load:
     """A large committee would need minutes for what its sockets hold, so it gets one short burst."""
     if side == "fair" and members >= 16:
         return Load(BURST_COPIES // members**2, 1, size, to_all=True, stream=True)
@@ -24,7 +24,7 @@ def _measure(rig: Rig, members: int, sizes: list[int], delay_ms: int) -> None:
             for size in sizes:
                 case: Case = {"side": side, "n": members, "bytes": size, "delay_ms": delay_ms}
                 low = Load(LOW_RATE, seconds, size, to_all=True, stream=True)
-                for name, load in (("low", low), ("top", _saturating(side, members, seconds, size))):
+                for name, load in (("low", low), ("top", saturating(side, members, seconds, size))):
                     rig.record({**case, "load": name}, on_committee(rig, network, load).figures())
 
 

@@ -37,6 +37,7 @@ ABOUT = {
     "store. All members share this machine.",
     "endurance": "The stand-alone service at its default limits: idle, with a member down or flooding, "
     "and saturated for long.",
+    "previous": "This checkout against the last release, at saturation: the service, and a chain.",
 }
 
 # Cachin and Mićić, "Quick Order Fairness: Implementation and Evaluation", section 6: 16 cores, and no disk.

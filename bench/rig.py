@@ -45,6 +45,7 @@ class Rig:
     repeats: int
     suite: str = ""
     saturation: float = 0
+    other_daemon: Path | None = None  # runs in place of this checkout's
     rows: list[Row] = field(default_factory=list)
     steal: StealMeter = field(default_factory=StealMeter)  # since the last load began
 
@@ -53,7 +54,7 @@ class Rig:
 
     @property
     def qofd(self) -> Path:
-        return self.build / "bin/qofd"
+        return self.other_daemon or self.build / "bin/qofd"
 
     def pick(self, quick: T, full: T) -> T:
         return quick if self.quick else full

@@ -125,9 +125,24 @@ def _endurance(results: Results) -> Iterator[Aim]:
     yield "a member's peak memory in the long run", " MiB", peak, AT_MOST, 512
 
 
+def _previous(results: Results) -> Iterator[Aim]:
+    for case in {str(row.case): row.case for row in results.select("previous", side="now")}.values():
+        now, before = (
+            results.values("previous", "tx_per_s", **{**case, "side": side}) for side in ("now", "release")
+        )
+        scene = ", ".join(f"{name} {value}" for name, value in case.items() if name != "side")
+        yield f"throughput against the last release: {scene}", "%", _ratios(now, before, 100), AT_LEAST, 95
+
+
 def evaluate(results: Results) -> list[Target]:
     """Those whose suites have run."""
-    aims = [*_fairness(results), *_chain(results), *_service(results), *_endurance(results)]
+    aims = [
+        *_fairness(results),
+        *_chain(results),
+        *_service(results),
+        *_endurance(results),
+        *_previous(results),
+    ]
     return [
         Target(what, unit, Spread.of(values), most, bound)
         for what, unit, values, most, bound in aims

@@ -1,4 +1,4 @@
-"""Builds the last release from this repository's history, for the upgrade tests."""
+"""Builds the last release from this repository's history, for the upgrade tests and the benchmarks."""
 
 import os
 import tempfile
