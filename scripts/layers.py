@@ -46,7 +46,8 @@ LAYERS: dict[str, tuple[str, ...]] = {
     "abci/transport": ("abci/wire", "qof/os"),
     "abci/rules": ("abci/wire", "qof/core/host"),
     "apps": ("abci/wire", "qof/os", "qof/proof"),
-    "abci/proxy": ("abci/rules", "abci/transport", "apps", "qof/node"),
+    "abci/proxy/pool": ("abci/rules", "qof/node"),
+    "abci/proxy": ("abci/proxy/pool", "abci/transport", "apps"),
     "cmd": ("abci/proxy", "qof/service", "qof/home", "qof/trace"),
 }
 

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "abci/proxy/pool/log_reader.h"
 #include "abci/rules/gas.h"
 #include "abci/rules/statements.h"
 #include "qof/os/net.h"
@@ -159,13 +160,7 @@ bool abci_eviction_propose(abci_eviction *eviction, size_t max_tx_bytes, abci_bl
 }
 
 static bool leaves_entries_waiting(const abci_eviction *eviction, const qof_stretch *stretch) {
-    qof_stretch next = {0};
-    qof_error error;
-    bool found = stretch->count > 0 &&
-                 qof_node_read(eviction->node, stretch->start + stretch->count, 1, 0, &next, &error) &&
-                 next.count > 0;
-    qof_stretch_free(&next);
-    return found;
+    return stretch->count > 0 && abci_log_has_entry(eviction->node, stretch->start + stretch->count);
 }
 
 static bool runs_a_refused_entry(const abci_eviction *eviction, const qof_stretch *stretch) {

@@ -1,143 +1,144 @@
-/* Info and InitChain: which CometBFT this is, where the app stands, and the state that goes with that. */
-#include "abci/proxy/parts.h"
+#include "abci/proxy/handshake.h"
 
 #include <inttypes.h>
+
+#include "qof/os/net.h"
 
 static void report_failure(void *node, uint64_t position) {
     qof_node_fail(node, position);
 }
 
 /* A built-in app judges by its committed state alone, so it is reliable from its start. */
-static void note_app_start(abci_proxy *proxy, abci_app_state state) {
-    if (!abci_client_is_built_in(proxy->client))
-        abci_pool_set_app_state(proxy->pool, state);
+static void note_app_start(abci_handshake *handshake, abci_app_state state) {
+    if (!handshake->app_is_built_in)
+        abci_pool_set_app_state(handshake->pool, state);
 }
 
 /* Goes on from `state`, which is that after the app's last block. */
-static void adopt(abci_proxy *proxy, const abci_chain_state *state) {
-    proxy->rules.state = *state;
-    proxy->knowledge = ABCI_STATE_KNOWN;
-    proxy->last_commit = qof_now();
-    qof_node_commit(proxy->node, state->position);
+static void adopt(abci_handshake *handshake, const abci_chain_state *state) {
+    handshake->head->rules.state = *state;
+    handshake->head->status = ABCI_HEAD_KNOWN;
+    handshake->head->reached_at = qof_now();
+    qof_node_commit(handshake->head->node, state->position);
     /* At height 0 an InitChain or an app snapshot is still to come. */
     if (state->height > 0)
-        note_app_start(proxy, ABCI_APP_RESTARTED);
-    abci_server_wake(proxy->server);
+        note_app_start(handshake, ABCI_APP_RESTARTED);
+    abci_server_wake(handshake->exchange->server);
 }
 
 static void on_fetched(void *context, qof_bytes bytes) {
-    abci_proxy *proxy = context;
+    abci_handshake *handshake = context;
     abci_chain_state state;
     qof_error error;
-    if (proxy->knowledge != ABCI_STATE_ASKED)
+    if (handshake->head->status != ABCI_HEAD_FETCHING)
         return;
     if (!abci_chain_state_decode(&state, bytes, &error)) {
         qof_error_prefix(&error, "the members' answer");
-        abci_stop(proxy, &error);
+        abci_exchange_stop(handshake->exchange, &error);
         return;
     }
-    qof_diag(proxy->config.logger, QOF_DIAG_INFO, "the members place height %" PRIu64 " at position %" PRIu64,
-             state.height, state.position);
-    adopt(proxy, &state);
+    qof_diag(handshake->exchange->logger, QOF_DIAG_INFO,
+             "the members place height %" PRIu64 " at position %" PRIu64, state.height, state.position);
+    adopt(handshake, &state);
 }
 
-static void ask_members(abci_proxy *proxy, uint64_t height) {
-    qof_diag(proxy->config.logger, QOF_DIAG_INFO,
+static void ask_members(abci_handshake *handshake, uint64_t height) {
+    qof_diag(handshake->exchange->logger, QOF_DIAG_INFO,
              "the app is at height %" PRIu64 ", which this node did not finalize; asking the members",
              height);
-    proxy->rules.state = (abci_chain_state){.height = height};
-    proxy->knowledge = ABCI_STATE_ASKED;
-    qof_node_fetch_chain_state(proxy->node, height, on_fetched, proxy);
+    handshake->head->rules.state = (abci_chain_state){.height = height};
+    handshake->head->status = ABCI_HEAD_FETCHING;
+    qof_node_fetch_chain_state(handshake->head->node, height, on_fetched, handshake);
 }
 
-void abci_resume(abci_proxy *proxy, uint64_t height) {
+void abci_handshake_resume(abci_handshake *handshake, uint64_t height) {
     abci_chain_state state = {.height = height};
     qof_error error;
-    if (height < proxy->config.committee->start_height) {
-        adopt(proxy, &state);
-    } else if (abci_store_read(proxy->store, height, &state, &error)) {
+    if (height < handshake->head->rules.committee->start_height) {
+        adopt(handshake, &state);
+    } else if (abci_store_read(handshake->store, height, &state, &error)) {
         /* The node may have been killed before its own disk had them. */
-        abci_store_each_failure(proxy->store, height, report_failure, proxy->node);
-        adopt(proxy, &state);
+        abci_store_each_failure(handshake->store, height, report_failure, handshake->head->node);
+        adopt(handshake, &state);
     } else if (error.code == QOF_PRUNED) {
-        ask_members(proxy, height);
+        ask_members(handshake, height);
     } else {
-        abci_stop(proxy, &error);
+        abci_exchange_stop(handshake->exchange, &error);
     }
 }
 
 /* Some apps count a block from FinalizeBlock on. A CometBFT that restarts then sends them no Commit. */
-static bool counts_open_block(const abci_proxy *proxy, uint64_t height) {
-    const abci_open_block *open = &proxy->open;
-    return open->is_open && height == open->after.height && !abci_server_has(proxy->server, open->connection);
+static bool counts_open_block(const abci_handshake *handshake, uint64_t height) {
+    const abci_execution *open = handshake->execution;
+    return open->is_open && height == open->height &&
+           !abci_server_has(handshake->exchange->server, open->connection);
 }
 
 static void close_block_and_answer(void *context) {
-    abci_proxy *proxy = context;
-    abci_close_block(proxy);
-    abci_answer_waiting(proxy);
+    abci_handshake *handshake = context;
+    abci_commit_apply(handshake->commit);
+    abci_exchange_answer(handshake->exchange, &handshake->info);
 }
 
 /* Info also comes after a state sync, and at any time from RPC. Before the first block it says 0. */
-static bool has_moved(const abci_proxy *proxy, uint64_t height) {
-    return proxy->knowledge == ABCI_HEIGHT_UNKNOWN ||
-           (!proxy->open.is_open && height > 0 && height != proxy->rules.state.height);
+static bool has_moved(const abci_handshake *handshake, uint64_t height) {
+    return handshake->head->status == ABCI_HEAD_UNKNOWN ||
+           (!handshake->execution->is_open && height > 0 && height != handshake->head->rules.state.height);
 }
 
-static void on_info_response(abci_proxy *proxy, void *context, const abci_message *response) {
+static void on_info_response(void *context, const abci_message *response) {
+    abci_handshake *handshake = context;
     uint64_t height = abci_get_number(response->body, ABCI_INFO_HEIGHT);
-    if (proxy->config.fair && counts_open_block(proxy, height)) {
-        qof_buf_put(&proxy->waiting, response->body);
-        abci_pool_pause(proxy->pool, close_block_and_answer);
+    if (counts_open_block(handshake, height)) {
+        qof_buf_put(&handshake->info, response->body);
+        abci_pool_pause(handshake->pool, close_block_and_answer, handshake);
         return;
     }
-    if (proxy->config.fair && has_moved(proxy, height))
-        abci_resume(proxy, height);
-    abci_pass_back(proxy, context, response);
+    if (has_moved(handshake, height))
+        abci_handshake_resume(handshake, height);
+    abci_exchange_pass_back(handshake->exchange, response);
 }
 
-void abci_on_info(abci_proxy *proxy, const abci_message *request) {
-    qof_error error;
-    if (abci_identify(&proxy->rules.release, request->body, &error)) {
-        abci_client_forward(proxy->client, request, on_info_response);
-        return;
-    }
-    qof_diag(proxy->config.logger, QOF_DIAG_ERROR, "refused the handshake: %s", error.message);
-    abci_answer_exception(abci_end_turn(proxy), error.message);
+void abci_on_info(abci_handshake *handshake, const abci_message *request) {
+    abci_client_forward(handshake->exchange->client, request, on_info_response, handshake);
 }
 
-static void on_init_chain_response(abci_proxy *proxy, void *context, const abci_message *response) {
-    abci_chain_state *genesis = &proxy->genesis;
+static void on_init_chain_response(void *context, const abci_message *response) {
+    abci_handshake *handshake = context;
+    abci_chain_state *genesis = &handshake->genesis;
     size_t validators = abci_count_bytes(response->body, ABCI_INITED_VALIDATORS);
     if (validators)
         genesis->validators = validators;
     abci_chain_state_update(genesis, abci_get_bytes(response->body, ABCI_INITED_PARAMS));
-    if (!abci_is_fair_height(proxy->config.committee, genesis->height + 1))
+    if (!abci_is_fair_height(handshake->head->rules.committee, genesis->height + 1))
         *genesis = (abci_chain_state){.height = genesis->height};
-    adopt(proxy, genesis);
-    note_app_start(proxy, ABCI_APP_AT_GENESIS);
-    abci_pass_back(proxy, context, response);
+    adopt(handshake, genesis);
+    note_app_start(handshake, ABCI_APP_AT_GENESIS);
+    abci_exchange_pass_back(handshake->exchange, response);
 }
 
-static void read_genesis(abci_proxy *proxy, qof_bytes request) {
-    const char *chain_id = proxy->config.committee->chain_id;
+static void read_genesis(abci_handshake *handshake, qof_bytes request) {
+    const char *chain_id = handshake->head->rules.committee->chain_id;
     if (!qof_bytes_equal(abci_get_bytes(request, ABCI_INIT_CHAIN_ID), qof_bytes_of_text(chain_id)))
-        qof_diag(proxy->config.logger, QOF_DIAG_WARN,
+        qof_diag(handshake->exchange->logger, QOF_DIAG_WARN,
                  "the genesis has another chain_id than the committee's, %s", chain_id);
-    proxy->genesis = (abci_chain_state){
+    handshake->genesis = (abci_chain_state){
         .height = QOF_MAX(abci_get_number(request, ABCI_INIT_HEIGHT), 1) - 1,
         .validators = abci_count_bytes(request, ABCI_INIT_VALIDATORS),
     };
-    abci_chain_state_update(&proxy->genesis, abci_get_bytes(request, ABCI_INIT_PARAMS));
+    abci_chain_state_update(&handshake->genesis, abci_get_bytes(request, ABCI_INIT_PARAMS));
 }
 
-void abci_on_init_chain(abci_proxy *proxy, const abci_message *request) {
-    if (proxy->config.fair && abci_is_left_open(proxy)) {
-        abci_stop_for_open_block(proxy);
+void abci_on_init_chain(abci_handshake *handshake, const abci_message *request) {
+    if (abci_execution_is_orphaned(handshake->execution)) {
+        abci_execution_fail_orphaned(handshake->execution);
         return;
     }
-    proxy->open.is_open = false;
-    if (proxy->config.fair)
-        read_genesis(proxy, request->body);
-    abci_client_forward(proxy->client, request, proxy->config.fair ? on_init_chain_response : abci_pass_back);
+    handshake->execution->is_open = false;
+    read_genesis(handshake, request->body);
+    abci_client_forward(handshake->exchange->client, request, on_init_chain_response, handshake);
+}
+
+void abci_handshake_free(abci_handshake *handshake) {
+    qof_buf_free(&handshake->info);
 }

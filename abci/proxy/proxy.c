@@ -1,135 +1,148 @@
-#include "abci/proxy/parts.h"
+#include "abci/proxy/proxy.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
-/* The chain counts as stalled when certified entries have waited this long for a block. */
-#define STALL_TIME (60 * QOF_SECOND)
-/* An app that tried to shape a block keeps the node unhealthy for this many more. */
-#define OVERRULED_HEIGHTS 100
+#include "abci/proxy/default_order.h"
+#include "abci/proxy/fair_order.h"
+#include "apps/apps.h"
+#include "qof/os/net.h"
 
-void abci_stop(abci_proxy *proxy, const qof_error *cause) {
-    if (proxy->stopped)
-        return;
-    proxy->stopped = true;
-    abci_server_flush(proxy->server);
-    proxy->config.stop(proxy->config.context, cause);
-}
+_Static_assert(ABCI_APP_CONNECTIONS == ABCI_CONNECTION_KINDS, "a built-in app has a connection of each kind");
 
-bool abci_is_ordering(const abci_proxy *proxy) {
-    return proxy->config.fair && abci_is_fair_height(proxy->config.committee, proxy->rules.state.height + 1);
-}
+struct abci_proxy {
+    abci_proxy_config config;
+    abci_exchange exchange;
+    abci_guard *guard;
+    abci_execution execution;
+    abci_order order;
+    abci_app *built_in; /* NULL if the app is another process */
+};
 
-/* ---- The chain, as the node sees it */
+/* ---- CometBFT's side */
 
-static void on_abandoned(void *context, const qof_hash *id) {
+static bool may_start(void *context, const abci_message *request) {
     abci_proxy *proxy = context;
-    if (proxy->pool)
-        abci_pool_abandon(proxy->pool, id);
-}
-
-static void on_statement(void *context, unsigned member, const qof_statement *statement) {
-    abci_proxy *proxy = context;
-    if (proxy->eviction)
-        abci_eviction_receive(proxy->eviction, member, statement);
-}
-
-static bool put_state_at(void *context, uint64_t height, qof_buf *out) {
-    abci_proxy *proxy = context;
-    abci_chain_state state;
-    qof_error error;
-    if (!proxy->store || !abci_store_read(proxy->store, height, &state, &error))
+    const abci_exchange *exchange = &proxy->exchange;
+    if (!exchange->started || exchange->stopped || !abci_client_is_connected(exchange->client))
         return false;
-    abci_chain_state_encode(&state, out);
+    if (request->method == ABCI_FLUSH || !abci_is_serial(request->method))
+        return true;
+    return !exchange->serial && proxy->order.is_ready_for(proxy->order.chain.context, request);
+}
+
+/* Ends the serial call with an exception if it is the Info of a release that qofd does not serve. */
+static bool accept_release(abci_proxy *proxy, const abci_message *info) {
+    const abci_release *release = NULL;
+    qof_error error;
+    if (!abci_identify(&release, info->body, &error)) {
+        qof_diag(proxy->config.logger, QOF_DIAG_ERROR, "refused the handshake: %s", error.message);
+        abci_answer_exception(abci_exchange_end(&proxy->exchange), error.message);
+        return false;
+    }
+    if (release && proxy->order.set_release)
+        proxy->order.set_release(proxy->order.chain.context, release);
     return true;
 }
 
-/* A chain that makes no empty blocks may have been idle for long when a transaction comes. */
-static bool is_stalled(const abci_proxy *proxy) {
-    qof_time since = QOF_MAX(proxy->last_commit, abci_pool_oldest(proxy->pool));
-    qof_stretch stretch = {0};
-    qof_error error;
-    bool stalled = abci_is_ordering(proxy) && qof_now() - since > STALL_TIME &&
-                   qof_node_read(proxy->node, proxy->rules.state.position, 1, 0, &stretch, &error) &&
-                   stretch.count > 0;
-    qof_stretch_free(&stretch);
-    return stalled;
-}
-
-static const char *trouble_of(const abci_proxy *proxy) {
-    if (!proxy->started || !abci_client_is_connected(proxy->client))
-        return "waiting for the app";
-    if (abci_server_is_idle(proxy->server))
-        return "CometBFT is not connected";
-    if (!proxy->config.fair)
-        return NULL;
-    if (proxy->knowledge == ABCI_HEIGHT_UNKNOWN)
-        return "CometBFT has yet to shake hands with the app";
-    if (proxy->knowledge == ABCI_STATE_ASKED)
-        return "waiting for f + 1 members to tell the log's position at the app's height";
-    if (proxy->overruled && proxy->rules.state.height < proxy->overruled_at + OVERRULED_HEIGHTS)
-        return proxy->overruled;
-    return is_stalled(proxy) ? "ordered transactions wait, but CometBFT has committed no block for a minute"
-                             : NULL;
-}
-
-static void get_status(void *context, qof_chain_status *status) {
-    const abci_proxy *proxy = context;
-    const char *trouble = trouble_of(proxy);
-    *status = (qof_chain_status){
-        .healthy = !trouble,
-        .trouble = trouble,
-        .height = proxy->rules.state.height,
-        .position = proxy->rules.state.position,
-    };
-}
-
-const qof_chain *abci_proxy_chain(abci_proxy *proxy) {
-    return &proxy->chain;
-}
-
-/* ---- Life */
-
-static void on_written(void *context, const qof_error *failure) {
+static void start_call(void *context, abci_call *call, const abci_message *request) {
     abci_proxy *proxy = context;
-    if (failure)
-        abci_stop(proxy, failure);
-    else
-        abci_server_wake(proxy->server);
+    if (abci_is_serial(request->method)) {
+        QOF_ASSERT(!proxy->exchange.serial);
+        proxy->exchange.serial = call;
+    }
+    if (request->method != ABCI_INFO || accept_release(proxy, request))
+        proxy->order.serve(proxy->order.chain.context, call, request);
 }
+
+static bool open_server(abci_proxy *proxy, qof_error *error) {
+    const abci_proxy_config *config = &proxy->config;
+    abci_server_config server = {config->loop, config->logger, config->listen, proxy, may_start, start_call};
+    proxy->exchange.server = abci_server_open(&server, error);
+    return proxy->exchange.server != NULL;
+}
+
+/* ---- The app's side */
+
+static void on_app_connected(void *context, int fd) {
+    abci_proxy *proxy = context;
+    abci_guard_identify_app(proxy->guard, proxy->config.app, fd);
+    abci_server_wake(proxy->exchange.server);
+}
+
+/* CometBFT gets the app's own words before the proxy stops. */
+static void on_app_exception(void *context, abci_method method, const abci_message *response) {
+    abci_exchange *exchange = &((abci_proxy *)context)->exchange;
+    if (exchange->serial && abci_call_method(exchange->serial) == method)
+        abci_exchange_pass_back(exchange, response);
+}
+
+static void on_app_failed(void *context, const qof_error *cause) {
+    abci_exchange_stop(&((abci_proxy *)context)->exchange, cause);
+}
+
+static bool start_built_in(abci_proxy *proxy, qof_error *error) {
+    const abci_proxy_config *config = &proxy->config;
+    int fds[ABCI_APP_CONNECTIONS];
+    char *folder = qof_format("%s/app", config->data_dir);
+    proxy->built_in = abci_app_start(config->app, folder, config->committee, fds, error);
+    free(folder);
+    if (proxy->built_in)
+        abci_client_adopt(proxy->exchange.client, fds);
+    return proxy->built_in != NULL;
+}
+
+static bool check_address(const abci_proxy_config *config, qof_error *error) {
+    if (!qof_address_check(config->app, error))
+        return qof_explain(error, "app");
+    return strcmp(config->app, config->listen) != 0 ||
+           qof_fail(error, QOF_MALFORMED,
+                    "app and abci are both %s: qofd takes the app's old address, and "
+                    "the app needs another",
+                    config->app);
+}
+
+static bool open_client(abci_proxy *proxy, qof_error *error) {
+    const abci_proxy_config *config = &proxy->config;
+    proxy->exchange.client = abci_client_open(&(abci_client_config){
+        config->loop, config->logger, config->app, proxy, on_app_connected, on_app_exception, on_app_failed});
+    return abci_app_is_built_in(config->app) ? start_built_in(proxy, error) : check_address(config, error);
+}
+
+/* ---- Opening and closing */
 
 static bool make_folder(const char *path, qof_error *error) {
     return mkdir(path, 0700) == 0 || errno == EEXIST ||
            qof_fail(error, QOF_SYSTEM, "%s: %s", path, strerror(errno));
 }
 
-static bool open_ordering(abci_proxy *proxy, const char *folder, qof_error *error) {
+static bool open_order(abci_proxy *proxy, const char *folder, qof_error *error) {
     const abci_proxy_config *config = &proxy->config;
-    abci_recent_init(&proxy->recent, config->committee->window);
-    proxy->pool =
-        abci_pool_open(&(abci_pool_config){config->loop, config->logger, config->committee->window,
-                                           config->recheck, abci_admission_host(proxy), &proxy->rules});
-    proxy->eviction = abci_eviction_open(config->loop, config->logger, &proxy->rules);
-    abci_store_config store = {config->loop, folder, config->committee, ABCI_KEPT_HEIGHTS, on_written, proxy};
-    return (proxy->store = abci_store_open(&store, error)) != NULL;
+    proxy->execution = (abci_execution){.exchange = &proxy->exchange, .guard = proxy->guard};
+    if (!config->fair) {
+        proxy->order = abci_default_order_open(&proxy->execution);
+        return true;
+    }
+    abci_fair_config fair = {.loop = config->loop,
+                             .execution = &proxy->execution,
+                             .committee = config->committee,
+                             .folder = folder,
+                             .recheck = config->recheck,
+                             .app_is_built_in = abci_app_is_built_in(config->app)};
+    return abci_fair_order_open(&proxy->order, &fair, error);
 }
 
 static bool open_parts(abci_proxy *proxy, const char *folder, qof_error *error) {
     return make_folder(proxy->config.data_dir, error) && make_folder(folder, error) &&
-           (proxy->guard = abci_guard_open(folder, error)) &&
-           (!proxy->config.fair || open_ordering(proxy, folder, error)) &&
-           (proxy->client = abci_client_open(proxy, error)) &&
-           (proxy->server = abci_server_open(proxy, error));
+           (proxy->guard = abci_guard_open(folder, error)) && open_order(proxy, folder, error) &&
+           open_client(proxy, error) && open_server(proxy, error);
 }
 
 abci_proxy *abci_proxy_open(const abci_proxy_config *config, qof_error *error) {
     abci_proxy *proxy = QOF_NEW(abci_proxy);
-    *proxy = (abci_proxy){
-        .config = *config,
-        .chain = {proxy, abci_judge, abci_admit, on_abandoned, put_state_at, get_status, on_statement},
-        .rules = {.committee = config->committee, .release = abci_default_release()},
-        .open.outcomes = QOF_DEQUE_OF(abci_outcome),
-    };
+    proxy->config = *config;
+    proxy->exchange =
+        (abci_exchange){.logger = config->logger, .stop = config->stop, .stop_context = config->context};
     char *folder = qof_format("%s/chain", config->data_dir);
     bool opened = open_parts(proxy, folder, error);
     free(folder);
@@ -139,35 +152,28 @@ abci_proxy *abci_proxy_open(const abci_proxy_config *config, qof_error *error) {
     return NULL;
 }
 
+const qof_chain *abci_proxy_chain(abci_proxy *proxy) {
+    return &proxy->order.chain;
+}
+
 void abci_proxy_start(abci_proxy *proxy, qof_node *node) {
-    QOF_ASSERT(node || !proxy->config.fair);
-    proxy->node = node;
-    proxy->started = true;
-    abci_client_start(proxy->client);
-    if (proxy->pool) {
-        abci_pool_start(proxy->pool, node);
-        abci_eviction_start(proxy->eviction, node);
-    }
-    /* A built-in app needs no InitChain to judge a transaction. */
-    if (proxy->pool && abci_client_is_built_in(proxy->client))
-        abci_pool_set_app_state(proxy->pool, ABCI_APP_RELIABLE);
-    abci_server_wake(proxy->server);
+    QOF_ASSERT(!proxy->exchange.started);
+    proxy->exchange.started = true;
+    if (!proxy->built_in)
+        abci_client_dial(proxy->exchange.client);
+    proxy->order.start(proxy->order.chain.context, node);
+    abci_server_wake(proxy->exchange.server);
 }
 
 void abci_proxy_close(abci_proxy *proxy) {
     if (!proxy)
         return;
-    abci_pool_close(proxy->pool);
-    abci_eviction_close(proxy->eviction);
-    abci_server_close(proxy->server);
-    abci_client_close(proxy->client);
-    abci_store_close(proxy->store);
+    if (proxy->order.close)
+        proxy->order.close(proxy->order.chain.context);
+    abci_server_close(proxy->exchange.server);
+    abci_client_close(proxy->exchange.client);
+    abci_app_stop(proxy->built_in);
+    abci_execution_free(&proxy->execution);
     abci_guard_close(proxy->guard);
-    abci_recent_free(&proxy->recent);
-    abci_block_free(&proxy->block);
-    qof_buf_free(&proxy->open.hash);
-    qof_buf_free(&proxy->open.answer);
-    qof_deque_free(&proxy->open.outcomes);
-    qof_buf_free(&proxy->waiting);
     free(proxy);
 }

@@ -1,4 +1,9 @@
-/* The ABCI proxy: CometBFT's server and the app's client, with the block rules between them. */
+/* The ABCI proxy: CometBFT's server and the app's client, with an order (order.h) between them.
+ *
+ *   CometBFT -> server -> default_order ---------------------------------> client -> the app
+ *                      or fair_order -> handshake, proposal, commit ----/
+ *   the service, peers ---------------> admission -> pool -------------/
+ */
 #ifndef ABCI_PROXY_PROXY_H
 #define ABCI_PROXY_PROXY_H
 
@@ -29,7 +34,7 @@ typedef struct abci_proxy_config {
 abci_proxy *abci_proxy_open(const abci_proxy_config *config, qof_error *error);
 /* For opening the node. It lasts as long as the proxy, and may be called before abci_proxy_start. */
 const qof_chain *abci_proxy_chain(abci_proxy *proxy);
-/* Connects to the app, waiting for it if need be, and serves CometBFT. `node` is borrowed; it may be NULL
+/* Connects to the app, waiting for it if need be, and serves CometBFT. `node` is borrowed; it is NULL
  * unless the order is fair. */
 void abci_proxy_start(abci_proxy *proxy, qof_node *node);
 /* Call it once the loop has ended, before the service and the node are closed: it answers each open `admit`

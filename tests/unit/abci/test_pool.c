@@ -1,7 +1,7 @@
 /* The pool between a simulated node and a simulated app, on a simulated clock. */
 #include "tests/unit/abci/chain.h"
 
-#include "abci/proxy/pool.h"
+#include "abci/proxy/pool/pool.h"
 #include "abci/wire/message.h"
 #include "qof/base/deque.h"
 #include "qof/os/net.h"
@@ -161,7 +161,7 @@ static void on_idle(void *context) {
 static qof_time commit(qof_node *node, uint32_t count, bool catching_up) {
     qof_time began = now;
     node->idle = false;
-    abci_pool_pause(node->pool, on_idle);
+    abci_pool_pause(node->pool, on_idle, node);
     while (answer_one(node))
         assert_false(node->idle);
     assert_true(node->idle);

@@ -1,8 +1,11 @@
-#include "abci/proxy/parts.h"
+#include "abci/transport/server.h"
 
+#include <sys/queue.h>
 #include <unistd.h>
 
+#include "abci/transport/connections.h"
 #include "abci/wire/frame.h"
+#include "qof/os/net.h"
 
 #define MAX_CONNECTIONS 256
 /* A connection is not read while this much of it waits, as requests or as unread answers. */
@@ -17,9 +20,9 @@ typedef struct connection {
     uint64_t number;
     STAILQ_HEAD(, abci_call) calls;
     size_t open_calls, open_bytes;
-    bool in_step; /* the open calls are not the mempool's, so no other may start */
-    bool held;
-    bool commits; /* it is a node's, not a tool's */
+    bool exclusive; /* the open calls are not the mempool's, so no other may start */
+    bool held;      /* it is not read, since its next request may not start yet */
+    bool commits;   /* it has sent a Commit, so it is CometBFT's and not a tool's */
 } connection;
 
 struct abci_call {
@@ -31,7 +34,7 @@ struct abci_call {
 };
 
 struct abci_server {
-    abci_proxy *proxy;
+    abci_server_config config;
     qof_listener *listener;
     LIST_HEAD(, connection) connections;
     size_t connected;
@@ -47,6 +50,7 @@ static void wake(connection *c) {
 
 static void free_first_call(connection *c) {
     abci_call *call = STAILQ_FIRST(&c->calls);
+    QOF_ASSERT(call && c->open_calls > 0 && c->open_bytes >= call->size);
     STAILQ_REMOVE_HEAD(&c->calls, link);
     c->open_calls--;
     c->open_bytes -= call->size;
@@ -68,6 +72,7 @@ static bool is_next(const abci_call *call) {
 }
 
 static qof_buf *output_for(abci_call *call) {
+    QOF_ASSERT(call->answer.len == 0);
     return is_next(call) && call->from->conn ? qof_conn_output(call->from->conn) : &call->answer;
 }
 
@@ -116,7 +121,7 @@ uint64_t abci_call_connection(const abci_call *call) {
 
 static void on_closed(void *context, const qof_error *cause) {
     connection *c = context;
-    qof_logger *logger = c->server->proxy->config.logger;
+    qof_logger *logger = c->server->config.logger;
     if (cause->code != QOF_OK && cause->code != QOF_SYSTEM)
         qof_diag(logger, QOF_DIAG_WARN, "closed an ABCI connection: %s", cause->message);
     else if (c->commits)
@@ -128,11 +133,11 @@ static void on_closed(void *context, const qof_error *cause) {
 
 /* Calls take effect in the order of their connection, though the app gets them on several. Only the
  * mempool's, which keep their order by themselves, overlap. */
-static bool has_room(const connection *c, abci_method method) {
+static bool may_take(const connection *c, abci_method method) {
     if (c->open_calls >= MAX_OPEN_CALLS || c->open_bytes + qof_conn_queued(c->conn) >= MAX_OPEN_BYTES)
         return false;
     return c->open_calls == 0 || method == ABCI_FLUSH ||
-           (!c->in_step && abci_lane_of(method) == ABCI_LANE_MEMPOOL);
+           (!c->exclusive && abci_connection_for(method) == ABCI_MEMPOOL_CONNECTION);
 }
 
 static void start_call(connection *c, const abci_message *request) {
@@ -146,8 +151,8 @@ static void start_call(connection *c, const abci_message *request) {
         abci_answer(call, (qof_bytes){0});
         return;
     }
-    c->in_step = abci_lane_of(request->method) != ABCI_LANE_MEMPOOL;
-    abci_start(c->server->proxy, call, request);
+    c->exclusive = abci_connection_for(request->method) != ABCI_MEMPOOL_CONNECTION;
+    c->server->config.start(c->server->config.context, call, request);
 }
 
 static size_t on_bytes(void *context, qof_bytes input) {
@@ -164,7 +169,7 @@ static size_t on_bytes(void *context, qof_bytes input) {
         on_closed(c, &error);
         return 0;
     }
-    if (!has_room(c, request.method) || !abci_may_start(c->server->proxy, &request)) {
+    if (!may_take(c, request.method) || !c->server->config.may_start(c->server->config.context, &request)) {
         c->held = true;
         qof_conn_pause(c->conn);
         return 0;
@@ -180,9 +185,8 @@ static void on_drained(void *context) {
 static void on_accepted(void *context, int fd) {
     abci_server *server = context;
     if (server->connected == MAX_CONNECTIONS) {
-        qof_diag(server->proxy->config.logger, QOF_DIAG_WARN,
-                 "refused an ABCI connection from %s: %d are open", qof_socket_peer(fd).text,
-                 MAX_CONNECTIONS);
+        qof_diag(server->config.logger, QOF_DIAG_WARN, "refused an ABCI connection from %s: %d are open",
+                 qof_socket_peer(fd).text, MAX_CONNECTIONS);
         close(fd);
         return;
     }
@@ -201,16 +205,15 @@ static void on_accepted(void *context, int fd) {
         .max_output = ABCI_MAX_FRAME_BYTES + MAX_OPEN_BYTES,
         .timestamps = true,
     };
-    c->conn = qof_conn_open(server->proxy->config.loop, fd, &config);
+    c->conn = qof_conn_open(server->config.loop, fd, &config);
 }
 
 /* ---- The server */
 
-abci_server *abci_server_open(abci_proxy *proxy, qof_error *error) {
+abci_server *abci_server_open(const abci_server_config *config, qof_error *error) {
     abci_server *server = QOF_NEW(abci_server);
-    server->proxy = proxy;
-    server->listener =
-        qof_listener_open(proxy->config.loop, proxy->config.listen, on_accepted, server, error);
+    server->config = *config;
+    server->listener = qof_listener_open(config->loop, config->address, on_accepted, server, error);
     if (server->listener)
         return server;
     qof_error_prefix(error, "abci");

@@ -1,4 +1,4 @@
-#include "abci/proxy/pacing.h"
+#include "abci/proxy/pool/pacing.h"
 
 /* The calls in flight should take the app about this long. */
 #define IN_FLIGHT_TIME (50 * QOF_MS)

@@ -9,54 +9,16 @@
  *
  * A Commit starts this over, unless it must wait for step 3 (see pacing.h). The work at a Commit does not
  * grow with the number of transactions held. */
-#ifndef ABCI_PROXY_POOL_H
-#define ABCI_PROXY_POOL_H
+#ifndef ABCI_PROXY_POOL_POOL_H
+#define ABCI_PROXY_POOL_POOL_H
 
 #include <ev.h>
 
-#include "abci/rules/codes.h"
+#include "abci/proxy/pool/host.h"
 #include "abci/rules/rules.h"
-#include "qof/node/chain.h"
 #include "qof/os/logger.h"
 
 typedef struct abci_pool abci_pool;
-
-/* Who waits for the app's verdict: CometBFT if there is a `call`, and else a client of the service. */
-typedef struct abci_asker {
-    struct abci_call *call;
-    qof_receipt_fn *done;
-    void *context;
-    size_t size;               /* of its transaction */
-    uint64_t remembered_until; /* the count of outputs up to which the node is sure to know a repeat of it */
-} abci_asker;
-
-/* A transaction on its way to the app. The bytes are borrowed for the call that takes it. */
-typedef struct abci_candidate {
-    qof_hash id;
-    qof_bytes tx;
-    qof_bytes extra; /* the fields of its CheckTx request that we do not know, to be passed on */
-    bool seen;       /* the app has had it as new already */
-} abci_candidate;
-
-/* What the pool needs of the proxy. `settle` and `refuse` may call abci_pool_ask. */
-typedef struct abci_pool_host {
-    void *context;
-    /* Whether the next block is the committee's to order. The app is asked nothing otherwise. */
-    bool (*is_ordering)(void *context);
-    /* Why no member may pass this transaction, or ABCI_CODE_OK. */
-    abci_code (*screen)(void *context, const qof_hash *id, qof_bytes tx);
-    /* Why the node cannot take this asker's transaction now (a "busy" code), or ABCI_CODE_OK. */
-    abci_code (*screen_client)(void *context, const abci_asker *asker, const qof_hash *id);
-    /* Sends the app a CheckTx. The answers must reach abci_pool_answer in order, and after this returns. */
-    void (*check_tx)(void *context, const abci_candidate *candidate);
-    /* Answers an asker with the app's result, or with a code of our own. */
-    void (*settle)(void *context, const abci_asker *asker, const qof_hash *id, qof_bytes tx,
-                   qof_bytes result);
-    void (*refuse)(void *context, const abci_asker *asker, abci_code code);
-    /* The app's verdict on an entry in step 1, and then, any number of times, that step 1 is over. */
-    void (*entry_rechecked)(void *context, uint64_t position, qof_bytes tx, bool passed);
-    void (*log_rechecked)(void *context);
-} abci_pool_host;
 
 /* The loop, the logger and the rules are borrowed until abci_pool_close. */
 typedef struct abci_pool_config {
@@ -79,7 +41,7 @@ typedef enum abci_app_state {
     ABCI_APP_RELIABLE,
 } abci_app_state;
 
-/* Never fails. The pool takes the node's questions at once, and does nothing else before abci_pool_start. */
+/* Never fails. The pool takes abci_pool_judge at once, and does nothing else before abci_pool_start. */
 abci_pool *abci_pool_open(const abci_pool_config *config);
 /* `node` is borrowed until abci_pool_close. */
 void abci_pool_start(abci_pool *pool, qof_node *node);
@@ -116,9 +78,9 @@ typedef struct abci_pool_block {
     bool catching_up; /* this node did not vote on it, so the next block may follow at once */
 } abci_pool_block;
 
-/* Call before a Commit. `idle` is called from the loop, with the host's context, once the app has no CheckTx
+/* Call before a Commit. `idle` is called from the loop, once the app has no CheckTx
  * to answer; it then gets none until abci_pool_resume. */
-void abci_pool_pause(abci_pool *pool, void (*idle)(void *context));
+void abci_pool_pause(abci_pool *pool, void (*idle)(void *context), void *context);
 /* Forgets a transaction of the block. Call only between `idle` and abci_pool_resume. */
 void abci_pool_remove(abci_pool *pool, const qof_hash *id, bool failed);
 /* Call after the Commit. */

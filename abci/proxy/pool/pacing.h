@@ -3,8 +3,8 @@
  * A new transaction can be checked only once all earlier ones are rechecked, and each Commit voids those
  * rechecks. If they take longer than a block, some Commit must therefore wait. This module decides which,
  * and for how long. It reads no clock, and nothing in it can fail. A zeroed abci_pacing is ready for use. */
-#ifndef ABCI_PROXY_PACING_H
-#define ABCI_PROXY_PACING_H
+#ifndef ABCI_PROXY_POOL_PACING_H
+#define ABCI_PROXY_POOL_PACING_H
 
 #include "qof/base/base.h"
 

@@ -1,0 +1,1 @@
+qof_library(abci_transport abci_wire qof_os)
