@@ -12,7 +12,7 @@
 typedef struct abci_app_call {
     const qof_committee *committee;
     abci_state *state; /* NULL in a check that does not read it */
-    qof_arena *arena;  /* holds the request and its answer */
+    qof_arena *arena;  /* holds the answer; in a block, it is reset after each transaction */
 } abci_app_call;
 
 typedef struct abci_logic {

@@ -3,13 +3,14 @@
 #include <inttypes.h>
 #include <pthread.h>
 
-#include "abci/wire/frame.h"
+#include "abci/wire/fields.h"
+#include "abci/wire/message.h"
 #include "apps/snapshots.h"
 #include "qof/proof/envelope.h"
 
 #define APP_VERSION 1
-/* What a request may take when unpacked, for each of its bytes: enough for a block of empty transactions. */
-#define UNPACKED_BYTES_PER_BYTE 128
+/* What protobuf-c needs beyond a copy of the bytes, for a request that has no list. */
+#define UNPACK_OVERHEAD QOF_MIB
 
 struct abci_methods {
     const abci_logic *logic;
@@ -101,23 +102,24 @@ static Abci__QueryResponse *query(const abci_logic *logic, const abci_app_call *
 }
 
 static Abci__TxResult *run_tx(const abci_logic *logic, const abci_app_call *call, bool execute,
-                              ProtobufCBinaryData tx) {
+                              qof_bytes tx) {
     Abci__TxResult *result = abci_app_call_new(call, &abci__tx_result__descriptor);
-    (execute ? logic->execute : logic->check)(call, qof_from_pb(tx), result);
+    (execute ? logic->execute : logic->check)(call, tx, result);
     if (result->code)
         result->codespace = (char *)logic->name;
     return result;
 }
 
-static Abci__Txs *prepare_proposal(const abci_app_call *call, const Abci__PrepareProposalRequest *request) {
-    Abci__Txs *response = abci_app_call_new(call, &abci__txs__descriptor);
-    response->txs = request->txs;
-    for (int64_t used = 0; response->n_txs < request->n_txs; response->n_txs++) {
-        used += (int64_t)qof_block_cost(request->txs[response->n_txs].len);
-        if (used > request->max_tx_bytes)
+static void prepare_proposal(qof_bytes request, qof_buf *out) {
+    int64_t max_bytes = (int64_t)abci_get_number(request, ABCI_PREPARE_MAX_TX_BYTES);
+    int64_t used = 0;
+    qof_reader reader = {.rest = request};
+    for (qof_bytes tx; abci_next_bytes(&reader, ABCI_PREPARE_TXS, &tx);) {
+        used += (int64_t)qof_block_cost(tx.len);
+        if (used > max_bytes)
             break;
+        abci_put_bytes(out, ABCI_PREPARED_TXS, tx);
     }
-    return response;
 }
 
 static Abci__Verdict *approve(const abci_app_call *call) {
@@ -126,26 +128,24 @@ static Abci__Verdict *approve(const abci_app_call *call) {
     return verdict;
 }
 
-static Abci__FinalizeBlockResponse *finalize_block(abci_methods *methods, const abci_app_call *call,
-                                                   const Abci__Block *block, qof_error *error) {
+static bool finalize_block(abci_methods *methods, const abci_app_call *call, qof_bytes block, qof_buf *out,
+                           qof_error *error) {
     uint64_t committed = abci_state_head(call->state)->height;
-    if (block->height <= 0 || (committed && (uint64_t)block->height != committed + 1)) {
-        qof_error_set(error, QOF_MALFORMED, "the app is at height %" PRIu64 ", and cannot run block %" PRId64,
-                      committed, block->height);
-        return NULL;
-    }
+    int64_t height = (int64_t)abci_get_number(block, ABCI_BLOCK_HEIGHT);
+    if (height <= 0 || (committed && (uint64_t)height != committed + 1))
+        return qof_fail(error, QOF_MALFORMED,
+                        "the app is at height %" PRIu64 ", and cannot run block %" PRId64, committed, height);
     /* CometBFT may run a block again after a restart, so the writes of an earlier run must go. */
     abci_state_discard(call->state);
-    methods->finalized = (uint64_t)block->height;
-    Abci__FinalizeBlockResponse *response =
-        abci_app_call_new(call, &abci__finalize_block_response__descriptor);
-    response->n_tx_results = block->n_txs;
-    response->tx_results = qof_arena_alloc(call->arena, block->n_txs, sizeof(Abci__TxResult *));
-    for (size_t i = 0; i < block->n_txs; i++)
-        response->tx_results[i] = run_tx(methods->logic, call, true, block->txs[i]);
+    methods->finalized = (uint64_t)height;
+    qof_reader reader = {.rest = block};
+    for (qof_bytes tx; abci_next_bytes(&reader, ABCI_BLOCK_TXS, &tx);) {
+        abci_put_message(out, ABCI_FINALIZED_RESULTS, &run_tx(methods->logic, call, true, tx)->base);
+        qof_arena_reset(call->arena);
+    }
     qof_hash app_hash = abci_state_app_hash(call->state);
-    response->app_hash = qof_to_pb(abci_app_call_copy(call, QOF_BYTES_OF(app_hash)));
-    return response;
+    abci_put_bytes(out, ABCI_FINALIZED_APP_HASH, QOF_BYTES_OF(app_hash));
+    return true;
 }
 
 static Abci__CommitResponse *commit(abci_methods *methods, const abci_app_call *call, qof_error *error) {
@@ -158,9 +158,9 @@ static Abci__CommitResponse *commit(abci_methods *methods, const abci_app_call *
     return abci_app_call_new(call, &abci__commit_response__descriptor);
 }
 
-/* Returns the message that goes into the Response, or NULL. */
-static void *serve(abci_methods *methods, const abci_app_call *call, const Abci__Request *request,
-                   qof_error *error) {
+/* Answers a request that was unpacked. Returns the message that goes into the Response, or NULL. */
+static void *serve_unpacked(abci_methods *methods, const abci_app_call *call, const Abci__Request *request,
+                            qof_error *error) {
     switch (request->value_case) {
     case ABCI__REQUEST__VALUE_ECHO:
         return request->echo;
@@ -168,21 +168,12 @@ static void *serve(abci_methods *methods, const abci_app_call *call, const Abci_
         return request->flush;
     case ABCI__REQUEST__VALUE_INFO:
         return info(methods->logic, call);
-    case ABCI__REQUEST__VALUE_INIT_CHAIN:
-        return init_chain(call);
     case ABCI__REQUEST__VALUE_QUERY:
         return query(methods->logic, call, request->query);
     case ABCI__REQUEST__VALUE_CHECK_TX:
-        return run_tx(methods->logic, call, false, request->check_tx->tx);
-    case ABCI__REQUEST__VALUE_PREPARE_PROPOSAL:
-        return prepare_proposal(call, request->prepare_proposal);
-    case ABCI__REQUEST__VALUE_PROCESS_PROPOSAL:
+        return run_tx(methods->logic, call, false, qof_from_pb(request->check_tx->tx));
     case ABCI__REQUEST__VALUE_VERIFY_VOTE_EXTENSION:
         return approve(call);
-    case ABCI__REQUEST__VALUE_EXTEND_VOTE:
-        return abci_app_call_new(call, &abci__extend_vote_response__descriptor);
-    case ABCI__REQUEST__VALUE_FINALIZE_BLOCK:
-        return finalize_block(methods, call, request->finalize_block, error);
     case ABCI__REQUEST__VALUE_COMMIT:
         return commit(methods, call, error);
     case ABCI__REQUEST__VALUE_LIST_SNAPSHOTS:
@@ -206,15 +197,45 @@ static void *serve(abci_methods *methods, const abci_app_call *call, const Abci_
     }
 }
 
-static bool reads_state(const abci_logic *logic, const Abci__Request *request) {
-    switch (request->value_case) {
-    case ABCI__REQUEST__VALUE_CHECK_TX:
+static bool put_answer(qof_buf *out, const void *answer) {
+    if (answer)
+        qof_pack(out, answer);
+    return answer != NULL;
+}
+
+/* Appends the message that goes into the Response. A request with a list of transactions or validators is
+ * read in place, since unpacking takes about 100 bytes for an item that may have only two. */
+static bool serve(abci_methods *methods, const abci_app_call *call, const abci_message *request, qof_buf *out,
+                  qof_error *error) {
+    switch (request->method) {
+    case ABCI_INIT_CHAIN:
+        return put_answer(out, init_chain(call));
+    case ABCI_PREPARE_PROPOSAL:
+        prepare_proposal(request->body, out);
+        return true;
+    case ABCI_PROCESS_PROPOSAL:
+        return put_answer(out, approve(call));
+    case ABCI_EXTEND_VOTE:
+        return true;
+    case ABCI_FINALIZE_BLOCK:
+        return finalize_block(methods, call, request->body, out, error);
+    default: {
+        const Abci__Request *unpacked = qof_unpack(call->arena, &abci__request__descriptor, request->frame,
+                                                   request->frame.len + UNPACK_OVERHEAD);
+        return unpacked && put_answer(out, serve_unpacked(methods, call, unpacked, error));
+    }
+    }
+}
+
+static bool reads_state(const abci_logic *logic, abci_method method) {
+    switch (method) {
+    case ABCI_CHECK_TX:
         return logic->check_reads_state;
-    case ABCI__REQUEST__VALUE_ECHO:
-    case ABCI__REQUEST__VALUE_FLUSH:
-    case ABCI__REQUEST__VALUE_PREPARE_PROPOSAL:
-    case ABCI__REQUEST__VALUE_PROCESS_PROPOSAL:
-    case ABCI__REQUEST__VALUE_REAP_TXS:
+    case ABCI_ECHO:
+    case ABCI_FLUSH:
+    case ABCI_PREPARE_PROPOSAL:
+    case ABCI_PROCESS_PROPOSAL:
+    case ABCI_REAP_TXS:
         return false;
     default:
         return true;
@@ -222,36 +243,44 @@ static bool reads_state(const abci_logic *logic, const Abci__Request *request) {
 }
 
 /* Takes the lock only for a request that needs the state, so that the others never wait for a Commit. */
-static void *serve_locked(abci_methods *methods, const Abci__Request *request, qof_arena *arena,
-                          qof_error *error) {
+static bool serve_locked(abci_methods *methods, const abci_message *request, qof_arena *arena, qof_buf *out,
+                         qof_error *error) {
     abci_app_call call = {.committee = &methods->committee, .arena = arena};
-    if (!reads_state(methods->logic, request))
-        return serve(methods, &call, request, error);
+    if (!reads_state(methods->logic, request->method))
+        return serve(methods, &call, request, out, error);
     pthread_mutex_lock(&methods->lock);
     call.state = methods->state;
-    void *answer = serve(methods, &call, request, error);
-    if (!abci_state_ok(methods->state, error))
-        answer = NULL;
+    bool served = serve(methods, &call, request, out, error);
+    served = abci_state_ok(methods->state, error) && served;
     pthread_mutex_unlock(&methods->lock);
-    return answer;
+    return served;
+}
+
+/* Makes a frame of a Response, whose one field is what `out` holds from `start` on. */
+static void enclose(qof_buf *out, size_t start, uint32_t number) {
+    size_t len = out->len - start;
+    qof_buf head = {0};
+    qof_buf_put_varint(&head, abci_field_size(number, len));
+    abci_put_header(&head, number, len);
+    qof_buf_extend(out, head.len);
+    memmove(out->data + start + head.len, out->data + start, len);
+    memcpy(out->data + start, head.data, head.len);
+    qof_buf_free(&head);
 }
 
 void abci_methods_answer(abci_methods *methods, qof_bytes request, qof_arena *arena, qof_buf *out) {
     qof_error error = {QOF_MALFORMED, "the app got a malformed request"};
-    const Abci__Request *parsed = qof_unpack(arena, &abci__request__descriptor, request,
-                                             QOF_MIB + UNPACKED_BYTES_PER_BYTE * request.len);
-    void *answer = parsed ? serve_locked(methods, parsed, arena, &error) : NULL;
-    Abci__Exception exception = ABCI__EXCEPTION__INIT;
-    Abci__Response response = ABCI__RESPONSE__INIT;
-    if (answer) {
-        /* Each answer has the number of its request, plus one, and the oneof is a union of pointers. */
-        response.value_case = (Abci__Response__ValueCase)(parsed->value_case + 1);
-        response.echo = answer;
+    size_t start = out->len;
+    abci_message found;
+    if (abci_read_request(&found, request, &error) && serve_locked(methods, &found, arena, out, &error)) {
+        /* Each answer has the number of its request, plus one. */
+        enclose(out, start, (uint32_t)found.method + 1);
     } else {
+        Abci__Exception exception = ABCI__EXCEPTION__INIT;
         exception.error = qof_to_pb(qof_bytes_of_text(error.message));
-        response.value_case = ABCI__RESPONSE__VALUE_EXCEPTION;
-        response.exception = &exception;
+        out->len = start;
+        qof_pack(out, &exception.base);
+        enclose(out, start, ABCI__RESPONSE__VALUE_EXCEPTION);
     }
-    abci_put_frame(out, &response.base);
     qof_arena_reset(arena);
 }

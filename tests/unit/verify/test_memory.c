@@ -1,70 +1,35 @@
 /* libqof and the readers under it take at most four times their input, the input included. Each input here is
  * the densest of its kind. tests/e2e/test_memory.py does the same for the commands. */
-#include <malloc.h>
 #include <qof/verify.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "qof/proof/committee_file.h"
 #include "qof/proof/envelope.h"
 #include "qof/proof/page.h"
+#include "tests/unit/base/memory.h"
 #include "tests/unit/verify/checks.h"
 
 #define ENTRIES ((size_t)400 * 1000)
 #define CONSTANT QOF_MIB
-
-#if defined(__has_feature)
-#if __has_feature(address_sanitizer)
-#define SANITIZED true
-#endif
-#elif defined(__SANITIZE_ADDRESS__)
-#define SANITIZED true
-#endif
-#ifndef SANITIZED
-#define SANITIZED false
-#endif
 
 /* A log of one-byte transactions in one set, which the committee has signed. */
 typedef struct fixture {
     sample_log *log;
     qof_stretch stretch;
     qof_verifier *verifier;
+    bool (*reader)(struct fixture *f);
     qof_buf input;
     const void **txs;
     size_t *sizes;
 } fixture;
 
-static size_t peak_bytes(void) {
-    struct rusage usage;
-    getrusage(RUSAGE_SELF, &usage);
-    return (size_t)usage.ru_maxrss * QOF_KIB;
+static bool run_reader(void *context) {
+    fixture *f = context;
+    return f->reader(f);
 }
 
-/* The reader runs in a child, whose peak starts at its size when it is forked. */
 static void assert_bounded(fixture *f, bool (*reader)(fixture *f), size_t input_bytes) {
-    int ends[2];
-    assert_int_equal(pipe(ends), 0);
-    malloc_trim(0);
-    pid_t child = fork();
-    if (child == 0) {
-        size_t before = peak_bytes();
-        bool as_expected = reader(f);
-        size_t taken = peak_bytes() - before;
-        _exit(write(ends[1], &taken, sizeof taken) == sizeof taken && as_expected ? 0 : 1);
-    }
-    int status;
-    size_t taken;
-    close(ends[1]);
-    assert_int_equal(read(ends[0], &taken, sizeof taken), sizeof taken);
-    close(ends[0]);
-    assert_int_equal(waitpid(child, &status, 0), child);
-    assert_int_equal(status, 0);
-    print_message("%zu bytes: %.2f times\n", input_bytes,
-                  (double)(input_bytes + taken) / (double)input_bytes);
-    /* AddressSanitizer pads each allocation and holds freed ones back, so there only the verdict counts. */
-    if (!SANITIZED)
-        assert_in_range(input_bytes + taken, 0, 4 * input_bytes + CONSTANT);
+    f->reader = reader;
+    assert_memory_bounded(run_reader, f, input_bytes, CONSTANT);
 }
 
 static bool passes_json(fixture *f) {
