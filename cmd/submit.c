@@ -28,7 +28,7 @@ static bool read_txs(const cmd_args *args, cmd_txs *txs, qof_error *error) {
     }
     if (!args->operand_count && !cmd_has(args, "file") && !cmd_txs_add_file(txs, "-", error))
         return false;
-    return txs->ends.count || qof_fail(error, QOF_MALFORMED, "the input holds no transaction");
+    return txs->count || qof_fail(error, QOF_MALFORMED, "the input holds no transaction");
 }
 
 static int check_usage(const cmd_args *args) {
@@ -57,7 +57,7 @@ static int run(const cmd_args *args) {
     if (!load_committee(args, &committee, &error))
         return cmd_fail(args, &error);
 
-    cmd_txs txs = {.format = format, .max_tx_bytes = committee.max_tx_bytes, .ends = QOF_DEQUE_OF(size_t)};
+    cmd_txs txs = {.format = format, .max_tx_bytes = committee.max_tx_bytes};
     const cmd_sending sending = {
         .args = args,
         .committee = &committee,
@@ -68,7 +68,6 @@ static int run(const cmd_args *args) {
     };
     int status = read_txs(args, &txs, &error) ? cmd_send(&sending) : cmd_fail(args, &error);
     qof_buf_free(&txs.bytes);
-    qof_deque_free(&txs.ends);
     return status;
 }
 

@@ -6,25 +6,25 @@
 
 #define MAX_FILE_BYTES (1024 * QOF_MIB)
 
-static size_t start_of(const cmd_txs *txs, size_t index) {
-    return index ? *(size_t *)qof_deque_at(&txs->ends, index - 1) : 0;
+qof_bytes cmd_txs_next(const cmd_txs *txs, size_t *offset) {
+    QOF_ASSERT(*offset < txs->bytes.len);
+    qof_reader reader = {.rest = {txs->bytes.data + *offset, txs->bytes.len - *offset}};
+    qof_bytes tx = qof_read_sized(&reader);
+    *offset = txs->bytes.len - reader.rest.len;
+    return tx;
 }
 
-qof_bytes cmd_txs_at(const cmd_txs *txs, size_t index) {
-    size_t start = start_of(txs, index);
-    return (qof_bytes){txs->bytes.data + start, start_of(txs, index + 1) - start};
-}
-
-/* Makes a transaction of the bytes that were added since the last one. */
-static bool finish(cmd_txs *txs, qof_error *error) {
-    size_t size = txs->bytes.len - start_of(txs, txs->ends.count);
-    if (size == 0)
+static bool add_tx(cmd_txs *txs, qof_bytes tx, qof_error *error) {
+    if (tx.len == 0)
         return qof_fail(error, QOF_MALFORMED, "the transaction is empty");
-    if (size > txs->max_tx_bytes)
+    if (tx.len > txs->max_tx_bytes)
         return qof_fail(error, QOF_TOO_LARGE,
-                        "the transaction has %zu bytes, and the committee's max_tx_bytes is %" PRIu32, size,
+                        "the transaction has %zu bytes, and the committee's max_tx_bytes is %" PRIu32, tx.len,
                         txs->max_tx_bytes);
-    *(size_t *)qof_deque_push(&txs->ends) = txs->bytes.len;
+    if (qof_varint_size(tx.len) + tx.len > UINT32_MAX - txs->bytes.len)
+        return qof_fail(error, QOF_TOO_LARGE, "the transactions reach 4 GiB: send them in several runs");
+    qof_buf_put_sized(&txs->bytes, tx);
+    txs->count++;
     return true;
 }
 
@@ -41,19 +41,18 @@ static bool put_base64(qof_buf *out, const char *text, qof_error *error) {
 
 /* Every byte of a text transaction counts, so only the encoded forms are trimmed. */
 static bool add_item(cmd_txs *txs, char *text, qof_error *error) {
-    bool decoded = true;
-    if (txs->format == CMD_TX_HEX)
-        decoded = put_hex(&txs->bytes, qof_text_trim(text), error);
-    else if (txs->format == CMD_TX_BASE64)
-        decoded = put_base64(&txs->bytes, qof_text_trim(text), error);
-    else
-        qof_buf_put(&txs->bytes, qof_bytes_of_text(text));
-    return decoded && finish(txs, error);
+    if (txs->format != CMD_TX_HEX && txs->format != CMD_TX_BASE64)
+        return add_tx(txs, qof_bytes_of_text(text), error);
+    qof_buf tx = {0};
+    bool added = (txs->format == CMD_TX_HEX ? put_hex : put_base64)(&tx, qof_text_trim(text), error) &&
+                 add_tx(txs, qof_buf_bytes(&tx), error);
+    qof_buf_free(&tx);
+    return added;
 }
 
 bool cmd_txs_add_argument(cmd_txs *txs, const char *text, qof_error *error) {
     char *copy = qof_format("%s", text);
-    bool added = add_item(txs, copy, error) || qof_explain(error, "argument %zu", txs->ends.count + 1);
+    bool added = add_item(txs, copy, error) || qof_explain(error, "argument %zu", txs->count + 1);
     free(copy);
     return added;
 }
@@ -81,6 +80,8 @@ static bool add_lines(cmd_txs *txs, qof_buf *text, const char *name, qof_error *
     if (!qof_text_decode(text, error))
         return qof_explain(error, "%s cannot be read as lines (a binary transaction needs --format raw)",
                            name);
+    /* Growing by steps could hold two copies at once. A length of two bytes comes with 128 or more. */
+    qof_buf_reserve(&txs->bytes, text->len + text->len / 128 + 1);
     char *rest = (char *)text->data;
     for (size_t number = 1; rest; number++) {
         if (!add_line(txs, strsep(&rest, "\n"), error))
@@ -94,8 +95,7 @@ bool cmd_txs_add_file(cmd_txs *txs, const char *path, qof_error *error) {
     qof_buf content = {0};
     bool added = qof_bytes_read(path, MAX_FILE_BYTES, &content, error);
     if (added && txs->format == CMD_TX_RAW) {
-        qof_buf_put(&txs->bytes, qof_buf_bytes(&content));
-        added = finish(txs, error) || qof_explain(error, "%s", name);
+        added = add_tx(txs, qof_buf_bytes(&content), error) || qof_explain(error, "%s", name);
     } else if (added) {
         added = add_lines(txs, &content, name, error);
     }

@@ -15,10 +15,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from localnet import install
+from support import tx_hash
+from support.service import wait_healthy
 
 MIB = 1 << 20
 LARGE = 4 * MIB
 CONSTANT = 2 * MIB
+SUBMIT_CONSTANT = 10 * MIB
 
 # A process starts with its parent's peak, so a small interpreter stands between pytest and qofd.
 MEASURE = """
@@ -62,7 +65,7 @@ def check(qofd, tmp_path):
         with output.open() as printed:
             return int(result.stdout), result.stderr + printed.read(MIB)
 
-    def run(path, content, args, says):
+    def run(path, content, args, says, constant=CONSTANT):
         path.write_text("?")
         idle, _ = peak(args)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -70,7 +73,7 @@ def check(qofd, tmp_path):
         size = path.stat().st_size
         print(f"{size} bytes: {(busy - idle) / size:.2f} times")
         assert says in output
-        assert busy - idle <= 4 * size + CONSTANT
+        assert busy - idle <= 4 * size + constant
 
     return run
 
@@ -197,3 +200,38 @@ def test_a_trace_that_is_ordered_whole(check, tmp_path):
     cuts = [[end] for end in range(per_round, count + 1, per_round)]
     trace = {"n": 1, "f": 0, "kappa": 0, "lists": [list(itertools.islice(names(), count))], "cuts": cuts}
     check(path, json.dumps(trace, separators=(",", ":")), ["order", path], '"round": 1,')
+
+
+def three_byte_lines(count):
+    return [
+        bytes(tx) + b"\n"
+        for tx in itertools.islice(itertools.product(range(1 + ord(" "), 127), repeat=3), count)
+    ]
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_submit_while_no_member_answers(check, home, tmp_path, copies):
+    path = tmp_path / "txs"
+    args = ["submit", "--home", home, "--timeout=1", "--file", path]
+    check(path, b"".join(three_byte_lines(400_000)) * copies, args, "transactions 16385 to", SUBMIT_CONSTANT)
+
+
+@pytest.fixture(scope="module")
+def net(module_lab):
+    network = module_lab.committee(4)
+    wait_healthy(network.nodes)
+    return network
+
+
+@pytest.mark.parametrize("kind", ["one byte", "each twice", "large"])
+def test_submit(check, net, tmp_path, kind):
+    path = tmp_path / "txs"
+    lines = {
+        "one byte": lambda: [b"x\n"] * MIB,
+        "each twice": lambda: three_byte_lines(50_000) * 2,
+        "large": lambda: [b"%060000d\n" % number for number in range(200)],
+    }[kind]()
+    args = ["submit", "--committee", net.committee_file, "--wait", "--timeout=100", "--file", path]
+    check(path, b"".join(lines), args, tx_hash(lines[0].strip()), SUBMIT_CONSTANT)
+    with (tmp_path / "output").open() as printed:
+        assert sum(1 for _ in printed) == len(lines)

@@ -144,7 +144,7 @@ def test_beside_a_chain_the_app_decides_admission(chain, qofd):
         refused = node.api.post("/v1/txs", b"=no key")
         assert (refused.status, refused.json()["cause"], refused.json()["app_code"]) == (422, "app", 2)
         assert node.api.metrics()['qofd_refusals_total{cause="app"}'] == 1
-    assert "was refused" in qofd("submit", "--home", follower.home, "=x", status=1).stderr
+    assert qofd("submit", "--home", follower.home, "=x", "=x", status=1).stderr.count("was refused") == 2
 
     direct, handed, streamed = b"direct=1", numbered("handed", 20), numbered("streamed", 2000)
     member.api.submit(direct)

@@ -52,6 +52,17 @@ def test_a_long_input_is_ordered_as_given_and_may_be_sent_again(net, qofd):
     assert qofd(*command, input=b"\n".join(txs)).stdout == printed
 
 
+def test_a_repeat_is_sent_once_however_far_apart_its_copies_are(lab, qofd):
+    """They are further apart than the committee's window, and than the transactions in flight."""
+    net = lab.committee(1, committee={"window": 4096})
+    wait_healthy(net.nodes)
+    distinct = numbered("far", 40000)
+    txs = [*distinct, distinct[7], b"last", distinct[0], distinct[7]]
+    printed = qofd("submit", "--committee", net.committee_file, "--wait", input=b"\n".join(txs)).stdout
+    assert printed.decode().splitlines() == lines_for(txs, logged(net.nodes[0], txs))
+    assert log_end(net.nodes[0]) == len(distinct) + 1
+
+
 TEXT = "clé=1\ntwo  words\n"
 TEXT_TXS = ["clé=1".encode(), b"two  words"]
 BINARY = b"\xff\xfe\x00\r\n\x01"
