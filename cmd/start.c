@@ -177,7 +177,7 @@ static void close_parts(daemon_parts *d) {
     sodium_memzero(&d->key, sizeof d->key);
 }
 
-/* From here on the cause of a failure goes to the log, in its format. */
+/* From here on the cause of a failure goes to the diagnostics, in their format. */
 static int run_daemon(daemon_parts *d) {
     qof_error error;
     d->logger = qof_logger_open(STDERR_FILENO, d->settings.log_level, d->settings.log_format);

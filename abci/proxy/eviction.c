@@ -153,10 +153,8 @@ static bool read_log(void *node, uint64_t from, size_t max_count, size_t max_byt
 
 bool abci_eviction_propose(abci_eviction *eviction, size_t max_tx_bytes, abci_block *block,
                            qof_error *error) {
-    qof_statements quorum;
-    bool found = abci_statements_choose(&eviction->statements, eviction->rules, &quorum);
-    return abci_propose(eviction->rules, &(abci_log){eviction->node, read_log}, found ? &quorum : NULL,
-                        max_tx_bytes, block, error);
+    return abci_statements_propose(&eviction->statements, eviction->rules,
+                                   &(abci_log){eviction->node, read_log}, max_tx_bytes, block, error);
 }
 
 static bool leaves_entries_waiting(const abci_eviction *eviction, const qof_stretch *stretch) {

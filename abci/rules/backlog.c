@@ -39,7 +39,7 @@ bool abci_backlog_admits(const abci_backlog *backlog, const abci_rules *rules, q
         return true;
     qof_hash id = qof_sha256(abci_first_signer_key(tx));
     const sender *known = qof_map_get(&backlog->senders, &id);
-    return !known || known->amount + amount <= LIMIT / backlog->senders.count;
+    return !known || known->amount + amount <= QOF_MAX(LIMIT / backlog->senders.count, WHOLE_BLOCK);
 }
 
 abci_charge abci_backlog_charge(abci_backlog *backlog, const abci_rules *rules, qof_bytes tx) {

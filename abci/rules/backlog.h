@@ -1,7 +1,8 @@
 /* The limit on the gas that waits for blocks. It is a member's own choice, and applies only to its clients.
  *
  * Gas costs nothing to declare, so a limit on the total alone would let one account shut out all others. Past
- * the limit a sender is refused only beyond its equal share, and one with nothing waiting never is. */
+ * the limit a sender is refused only beyond its equal share, which is at least one block however many senders
+ * there are. */
 #ifndef ABCI_RULES_BACKLOG_H
 #define ABCI_RULES_BACKLOG_H
 

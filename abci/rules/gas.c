@@ -3,12 +3,18 @@
 #include "abci/wire/fields.h"
 
 enum {
+    TX_BODY = 1,
     TX_AUTH_INFO = 2,
     TX_SIGNATURES = 3,
+    BODY_MESSAGES = 1,
+    BODY_TIMEOUT_HEIGHT = 3,
     AUTH_INFO_SIGNERS = 1,
     AUTH_INFO_FEE = 2,
     SIGNER_PUBLIC_KEY = 1,
     FEE_GAS_LIMIT = 2,
+    ANY_TYPE_URL = 1,
+    ANY_VALUE = 2,
+    KEY_BYTES = 1,
 };
 
 /* The SDK refuses to decode a TxRaw with any other field, and then burns nothing. */
@@ -44,9 +50,46 @@ uint64_t abci_gas_bound(qof_bytes tx, uint64_t max_gas) {
     return declared > max_gas ? ABCI_LEAST_GAS : QOF_MAX(declared, ABCI_LEAST_GAS);
 }
 
+static bool has_signer_and_fee(qof_bytes tx) {
+    qof_bytes auth_info = abci_get_bytes(tx, TX_AUTH_INFO);
+    return is_tx_raw(tx) && abci_count_bytes(auth_info, AUTH_INFO_SIGNERS) > 0 &&
+           abci_count_bytes(auth_info, AUTH_INFO_FEE) > 0;
+}
+
+static bool has_typed_message(qof_reader *body) {
+    for (qof_bytes message; abci_next_bytes(body, BODY_MESSAGES, &message);) {
+        qof_bytes url = abci_get_bytes(message, ANY_TYPE_URL);
+        if (url.len > 0 && url.data[0] == '/')
+            return true;
+    }
+    return false;
+}
+
+/* The SDK skips some unknown fields in a body that we cannot read past, so such a body may hold a message. */
+bool abci_is_sdk_tx(qof_bytes tx) {
+    qof_reader body = {.rest = abci_get_bytes(tx, TX_BODY)};
+    return has_signer_and_fee(tx) && (has_typed_message(&body) || body.failed);
+}
+
+bool abci_is_expired(qof_bytes tx, uint64_t height) {
+    qof_reader body = {.rest = abci_get_bytes(tx, TX_BODY)};
+    uint64_t timeout = abci_get_number(body.rest, BODY_TIMEOUT_HEIGHT);
+    return timeout > 0 && timeout < height && has_signer_and_fee(tx) && has_typed_message(&body);
+}
+
+/* Repeated messages merge here too, so the last value counts, and the last key within it. A multisig key has
+ * no such field, and is known by all of its value. */
 qof_bytes abci_first_signer_key(qof_bytes tx) {
-    qof_reader auth_info = {.rest = abci_get_bytes(tx, TX_AUTH_INFO)};
-    qof_bytes signer;
-    return abci_next_bytes(&auth_info, AUTH_INFO_SIGNERS, &signer) ? abci_get_bytes(signer, SIGNER_PUBLIC_KEY)
-                                                                   : (qof_bytes){0};
+    qof_reader auth_info = {.rest = abci_get_bytes(tx, TX_AUTH_INFO)}, signer = {0};
+    qof_bytes any = {0}, value = {0};
+    if (!abci_next_bytes(&auth_info, AUTH_INFO_SIGNERS, &signer.rest))
+        return any;
+    while (abci_next_bytes(&signer, SIGNER_PUBLIC_KEY, &any)) {
+        if (abci_count_bytes(any, ANY_VALUE) > 0)
+            value = abci_get_bytes(any, ANY_VALUE);
+    }
+    qof_bytes key = abci_get_bytes(value, KEY_BYTES);
+    if (key.len > 0)
+        return key;
+    return value.len > 0 ? value : any;
 }

@@ -54,15 +54,11 @@ static qof_members naming(const abci_height_statements *at, qof_members among, s
     return found;
 }
 
-bool abci_statements_choose(abci_statements *statements, const abci_rules *rules, qof_statements *quorum) {
-    abci_height_statements *at = &statements->by_parity[rules->state.height % 2];
+/* Dropping a member at the first entry that it leaves out keeps a faulty one from narrowing what the correct
+ * ones all agree on. */
+static bool choose_among(const abci_height_statements *at, const abci_rules *rules, qof_members chosen,
+                         qof_statements *quorum) {
     unsigned needed = qof_quorum(rules->committee);
-    if (qof_members_count(abci_statements_heard(statements, rules)) < needed)
-        return false;
-    check_new(at, rules);
-    /* Dropping a member at the first entry that it leaves out keeps a faulty one from narrowing what n - f
-     * correct ones agree on. */
-    qof_members chosen = at->good;
     bool any = false;
     for (size_t i = 0, span = abci_statement_span(rules); i < span; i++) {
         qof_members agreeing = naming(at, chosen, i);
@@ -80,6 +76,50 @@ bool abci_statements_choose(abci_statements *statements, const abci_rules *rules
         quorum->bitmaps[member] = qof_buf_bytes(&at->bitmaps[member]);
     }
     return any;
+}
+
+bool abci_statements_choose(abci_statements *statements, const abci_rules *rules, qof_statements *quorum) {
+    abci_height_statements *at = &statements->by_parity[rules->state.height % 2];
+    if (qof_members_count(abci_statements_heard(statements, rules)) < qof_quorum(rules->committee))
+        return false;
+    check_new(at, rules);
+    return choose_among(at, rules, at->good, quorum);
+}
+
+/* The members of `chosen` that leave out an entry that some other quorum names. */
+static qof_members dissenters(const abci_height_statements *at, const abci_rules *rules, qof_members chosen) {
+    qof_members found = 0;
+    for (size_t i = 0, span = abci_statement_span(rules); i < span; i++) {
+        qof_members agreeing = naming(at, at->good, i);
+        if (qof_members_count(agreeing) >= qof_quorum(rules->committee))
+            found |= chosen & ~agreeing;
+    }
+    return found;
+}
+
+/* If correct apps differ, a faulty member can complete a quorum for an early, cheap entry, and name nothing
+ * else. So the choice is tried again without each dissenter. */
+bool abci_statements_propose(abci_statements *statements, const abci_rules *rules, const abci_log *log,
+                             size_t max_tx_bytes, abci_block *block, qof_error *error) {
+    qof_statements quorum;
+    if (!abci_statements_choose(statements, rules, &quorum))
+        return abci_propose(rules, log, NULL, max_tx_bytes, block, error);
+    if (!abci_propose(rules, log, &quorum, max_tx_bytes, block, error))
+        return false;
+    const abci_height_statements *at = &statements->by_parity[rules->state.height % 2];
+    qof_members suspects = dissenters(at, rules, quorum.signatures.signers);
+    QOF_EACH_MEMBER (member, suspects) {
+        abci_block other = {0};
+        if (choose_among(at, rules, at->good & ~qof_only(member), &quorum) &&
+            abci_propose(rules, log, &quorum, max_tx_bytes, &other, error) &&
+            other.stretch.count > block->stretch.count) {
+            abci_block_free(block);
+            *block = other;
+        } else {
+            abci_block_free(&other);
+        }
+    }
+    return true;
 }
 
 void abci_statements_free(abci_statements *statements) {

@@ -4,7 +4,7 @@
 #ifndef ABCI_RULES_STATEMENTS_H
 #define ABCI_RULES_STATEMENTS_H
 
-#include "abci/rules/rules.h"
+#include "abci/rules/propose.h"
 
 /* What is known about one height. */
 typedef struct abci_height_statements {
@@ -37,6 +37,10 @@ qof_members abci_statements_heard(const abci_statements *statements, const abci_
  * do, then the next, and so on. `quorum` borrows their bitmaps until the next call that adds or frees. False
  * if no entry is named by so many. */
 bool abci_statements_choose(abci_statements *statements, const abci_rules *rules, qof_statements *quorum);
+
+/* abci_propose with that quorum, or with another if the block then reaches further into the log. */
+bool abci_statements_propose(abci_statements *statements, const abci_rules *rules, const abci_log *log,
+                             size_t max_tx_bytes, abci_block *block, qof_error *error);
 
 /* Leaves it empty. */
 void abci_statements_free(abci_statements *statements);

@@ -177,6 +177,42 @@ def test_a_version_1_committee_evicts_nothing_and_has_no_limit_in_gas(lab):
     assert [client.prepare()[1:] for client in stage.clients] == [[sdk_tx("bad 0")]] * 4
 
 
+def signed(name, key, *, gas=MAX_GAS, timeout_height=0, junk=()):
+    """With a typed message and a typed key. The SDK ignores `junk`, since the last value of a field wins."""
+    body = {1: {1: "/cosmos.bank.v1beta1.MsgSend"}, 2: name, 3: timeout_height}
+    public_key = {1: "/cosmos.crypto.secp256k1.PubKey", 2: [*junk, encode({1: [*junk, key]})]}
+    return encode({1: body, 2: {1: {1: public_key}, 2: {2: gas}}, 3: b"signature"})
+
+
+def test_an_entry_that_expires_with_the_next_block_is_evicted_though_the_apps_pass_it(lab):
+    """The SDK rechecks at the height of the last block."""
+    stage = start(lab)
+    expiring = [signed(f"{index}", b"key", timeout_height=1) for index in range(3)]
+    queue_and_spoil(stage, [*expiring, GOOD], refusing=[])
+    evicting_block(stage)
+    assert not any((tx, True) in app.checks() for app in stage.apps for tx in expiring)
+
+
+def test_an_entry_runs_in_the_block_of_its_timeout_height(lab):
+    stage, tx = start(lab), signed("in time", b"key", timeout_height=2)
+    queue_and_spoil(stage, [tx, GOOD], refusing=[])
+    wait_for_rechecks(stage, tx=tx)
+    assert stage.client.prepare()[1:] == [tx]
+
+
+def test_a_key_is_one_sender_however_it_is_encoded(lab):
+    stage = Stage(lab, limits={"max_gas": MAX_GAS})
+    codes = [stage.client.check(signed("", b"key", junk=[b"%d" % index]))(1) for index in range(130)]
+    assert codes == [0] * 128 + [Code.BACKLOG] * 2
+
+
+def test_many_senders_leave_each_a_share_of_one_block(lab):
+    stage = Stage(lab, limits={"max_gas": MAX_GAS})
+    stage.client.admit([signed("", b"%d" % index) for index in range(1000)])
+    codes = [stage.client.check(signed(f"{index}", b"honest", gas=MAX_GAS // 4))(1) for index in range(5)]
+    assert codes == [0] * 4 + [Code.BACKLOG]
+
+
 def test_the_limit_in_gas_refuses_before_the_app_is_asked_and_spares_other_senders(lab):
     stage = Stage(lab, limits={"max_gas": MAX_GAS})
     stage.client.admit([sdk_tx(f"{index}") for index in range(128)])

@@ -8,6 +8,7 @@ from localnet.wallet import Wallet
 from support import Port, wait_for
 from support.abci import App, Code, Method, Stage, frame
 from support.chain import numbered, send, send_in_order
+from support.protobuf import encode
 from support.sequence_app import Sequences, run_of
 
 
@@ -147,6 +148,14 @@ def test_an_sdk_transaction_is_not_checked_before_the_first_commit(lab, how):
     late.run([])
     late.admit([new := payer.transfer(payee)])
     assert [tx for tx, _ in stage.apps[3].checks()] == [relayed, new]
+
+
+def test_another_protobuf_format_is_checked_before_the_first_commit(lab):
+    """If its chain makes no empty blocks, only a pass brings that Commit."""
+    stage = Stage(lab)
+    stage.client.run([])
+    restart(stage, 0)
+    stage.client.admit([encode({1: b"payload", 2: bytes(range(2, 35)), 3: b"signature"})])
 
 
 def test_a_member_at_height_0_does_not_list_the_refusal_of_an_sdk_app(lab):

@@ -45,8 +45,12 @@ static void read_request(const abci_message *request) {
         abci_identify(&release, request->body, &error);
     if (request->method == ABCI_INIT_CHAIN)
         abci_chain_state_update(&state, abci_get_bytes(request->body, ABCI_INIT_PARAMS));
-    if (request->method == ABCI_CHECK_TX)
-        QOF_ASSERT(abci_gas_bound(abci_get_bytes(request->body, ABCI_CHECK_TX_BYTES), MAX_GAS) <= MAX_GAS);
+    if (request->method == ABCI_CHECK_TX) {
+        qof_bytes tx = abci_get_bytes(request->body, ABCI_CHECK_TX_BYTES);
+        QOF_ASSERT(abci_gas_bound(tx, MAX_GAS) <= MAX_GAS);
+        QOF_ASSERT(!abci_is_expired(tx, UINT64_MAX) || abci_is_sdk_tx(tx));
+        QOF_ASSERT(abci_first_signer_key(tx).len <= tx.len);
+    }
     if (request->method == ABCI_FINALIZE_BLOCK)
         run_block(request->body);
 }

@@ -73,6 +73,34 @@ static abci_entry *find_or_add(abci_pool *pool, const abci_candidate *candidate)
 
 /* ---- The order of asking */
 
+/* Moves an entry behind those that have been sent since the last Commit. */
+static void mark_asked(abci_pool *pool, abci_entry *e) {
+    abci_entries *entries = &pool->entries;
+    if (e == entries->next_recheck)
+        entries->next_recheck = TAILQ_NEXT(e, link);
+    abci_entries_move(entries, e, &entries->checked, entries->next_recheck);
+    e->asked_in = entries->interval;
+    pool->asked_since_commit++;
+}
+
+/* The SDK rechecks at the last block's height, so it passes a transaction that will be expired in the next.
+ * That one would take a block's gas and pay nothing. It counts as refused, and the app is not shown it, so
+ * that the app refuses the same account's later ones too. */
+static abci_entry *next_logged(abci_pool *pool, uint64_t *position) {
+    const abci_rules *rules = pool->config.rules;
+    uint64_t at;
+    for (abci_entry *e; (e = abci_log_reader_next(&pool->log, pool->node, &pool->entries, &at));) {
+        if (!e->passed || !qof_committee_evicts(rules->committee) ||
+            !abci_is_expired(abci_entry_tx(e), rules->state.height + 1)) {
+            *position = at;
+            return e;
+        }
+        mark_asked(pool, e);
+        pool->config.host.entry_rechecked(pool->config.host.context, at, abci_entry_tx(e), false);
+    }
+    return NULL;
+}
+
 static abci_entry *next_passed(abci_pool *pool) {
     for (abci_entry *e; (e = pool->entries.next_recheck);) {
         pool->entries.next_recheck = TAILQ_NEXT(e, link);
@@ -84,14 +112,10 @@ static abci_entry *next_passed(abci_pool *pool) {
     return NULL;
 }
 
-static bool is_sdk_tx(qof_bytes tx) {
-    return abci_gas_bound(tx, UINT64_MAX) > 0;
-}
-
 /* A forgery that f + 1 restarted apps passed would stay in the log, since rechecks skip signatures. Apps of
  * other formats are still asked: if their chain makes no empty blocks, only a pass brings the next block. */
 static bool must_wait_for_commit(const abci_pool *pool, qof_bytes tx) {
-    return pool->app == ABCI_APP_RESTARTED && is_sdk_tx(tx);
+    return pool->app == ABCI_APP_RESTARTED && abci_is_sdk_tx(tx);
 }
 
 /* Why the node has no place for an entry that only clients wait for, or ABCI_CODE_OK. */
@@ -141,7 +165,7 @@ static abci_entry *next_fresh(abci_pool *pool) {
 
 static bool ask_next(abci_pool *pool) {
     uint64_t position = NO_POSITION;
-    abci_entry *e = abci_log_reader_next(&pool->log, pool->node, &pool->entries, &position);
+    abci_entry *e = next_logged(pool, &position);
     if (!e)
         e = next_passed(pool);
     qof_time now = qof_now();
@@ -151,13 +175,9 @@ static bool ask_next(abci_pool *pool) {
         if (!(e = next_fresh(pool)))
             return false;
     }
-    if (e == pool->entries.next_recheck)
-        pool->entries.next_recheck = TAILQ_NEXT(e, link);
-    abci_entries_move(&pool->entries, e, &pool->entries.checked, pool->entries.next_recheck);
+    mark_asked(pool, e);
     QOF_ASSERT(!e->in_flight);
     e->in_flight = true;
-    e->asked_in = pool->entries.interval;
-    pool->asked_since_commit++;
     pool->bytes_in_flight += e->tx_len;
     abci_pacing_asked(&pool->pacing, now, pool->in_flight.count, is_new);
     *(check_in_flight *)qof_deque_push(&pool->in_flight) = (check_in_flight){e, position};
@@ -212,7 +232,7 @@ static void on_caught_up(struct ev_loop *loop, ev_timer *timer, int events) {
 
 static bool may_refuse_wrongly(const abci_pool *pool, const abci_entry *e) {
     return pool->app == ABCI_APP_RESTARTED ||
-           (pool->app == ABCI_APP_AT_GENESIS && is_sdk_tx(abci_entry_tx(e)));
+           (pool->app == ABCI_APP_AT_GENESIS && abci_is_sdk_tx(abci_entry_tx(e)));
 }
 
 /* A later refusal withdraws a pass, so that the node does not retry the transaction. The first verdict after

@@ -229,6 +229,25 @@ static void a_member_that_names_less_is_left_out(void **state) {
     assert_int_equal(chosen(f), 0xe);
 }
 
+/* Members 0 and 1 also refuse the cheap entry that leads. Member 3 is faulty, and names only that one. */
+static void a_faulty_member_cannot_steer_the_choice_to_a_quorum_that_evicts_less(void **state) {
+    fixture *f = *state;
+    chain_set_params(f->c, -1, MAX_GAS);
+    chain_append_sdk_tx(f->c, "cheap", MAX_GAS / 10);
+    for (int i = 0; i < 4; i++)
+        chain_append_sdk_tx(f->c, "drained", MAX_GAS);
+    chain_append_sdk_tx(f->c, "honest", MAX_GAS / 10);
+    assert_true(send(f, 0, "xxxxx") && send(f, 1, "xxxxx") && send(f, 2, ".xxxx") && send(f, 3, "x"));
+    assert_proposes(f, LARGE, 2, 1);
+    abci_block block;
+    assert_true(abci_statements_propose(&f->statements, &f->c->rules, &(abci_log){f->c, chain_read}, LARGE,
+                                        &block, &(qof_error){0}));
+    size_t count;
+    assert_int_equal(evicted_by(f, txs_of(f->c, &block.stretch), &count), 4);
+    assert_int_equal(count, 6);
+    abci_block_free(&block);
+}
+
 static void a_statement_with_a_bad_signature_is_left_out(void **state) {
     fixture *f = *state;
     assert_true(send_signed(f, 0, 1, HEIGHT, "x", 1) && send(f, 1, "x") && send(f, 2, "x"));
@@ -313,6 +332,7 @@ int main(void) {
         TEST(an_evicted_entry_fails_and_has_an_event),
         TEST(fewer_than_a_quorum_evict_nothing),
         TEST(a_member_that_names_less_is_left_out),
+        TEST(a_faulty_member_cannot_steer_the_choice_to_a_quorum_that_evicts_less),
         TEST(a_statement_with_a_bad_signature_is_left_out),
         TEST(a_bitmap_too_long_for_the_chain_s_blocks_is_left_out),
         TEST(only_a_member_s_first_statement_of_a_height_counts),
