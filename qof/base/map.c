@@ -48,8 +48,9 @@ void *qof_map_get(const qof_map *map, const qof_hash *id) {
     return map->count ? probe(map, code_of(map, id), id)->item : NULL;
 }
 
-void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count) {
+void qof_map_guess(const qof_map *map, const qof_hash *ids, size_t count, const void **guesses) {
     QOF_ASSERT(count <= QOF_MAP_GROUP);
+    memset(guesses, 0, count * sizeof *guesses);
     if (count < 2 || !map->count)
         return;
     uint64_t codes[QOF_MAP_GROUP];
@@ -62,8 +63,14 @@ void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count) {
         size_t at = codes[i] & mask;
         while (map->slots[at].item && map->slots[at].code != codes[i])
             at = (at + 1) & mask;
-        __builtin_prefetch(map->slots[at].item);
+        guesses[i] = map->slots[at].item;
+        __builtin_prefetch(guesses[i]);
     }
+}
+
+void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count) {
+    const void *guesses[QOF_MAP_GROUP];
+    qof_map_guess(map, ids, count, guesses);
 }
 
 void qof_map_add(qof_map *map, void *item) {

@@ -26,6 +26,9 @@ void *qof_map_get(const qof_map *map, const qof_hash *id);
  * ids, so that the misses overlap. It changes nothing. */
 #define QOF_MAP_GROUP 32
 void qof_map_warm(const qof_map *map, const qof_hash *ids, size_t count);
+/* The same, and sets guesses[i] to the item that is almost surely that of ids[i], or NULL. Use it only to
+ * prefetch. */
+void qof_map_guess(const qof_map *map, const qof_hash *ids, size_t count, const void **guesses);
 /* Adds an item whose id is not in the map. The item must stay where it is, with that id, until it is removed.
  */
 void qof_map_add(qof_map *map, void *item);

@@ -1,6 +1,7 @@
 /* A member's events, and the order in which its parts run. */
 #include "qof/core/core.h"
 
+#include "qof/core/pool/held.h"
 #include "qof/core/state.h"
 
 /* A member that is catching up applies this many entries, then lets its links be served. */
@@ -308,6 +309,10 @@ void qof_core_fail(qof_core *core, uint64_t position) {
 
 void qof_core_commit(qof_core *core, uint64_t position) {
     qof_log_commit(&core->log, position);
+}
+
+void qof_core_warm(const qof_core *core, const qof_hash *ids, size_t count) {
+    qof_held_warm(&core->pool, ids, count);
 }
 
 qof_tx_status qof_core_lookup(const qof_core *core, const qof_hash *id) {

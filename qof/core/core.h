@@ -65,6 +65,9 @@ void qof_core_commit(qof_core *core, uint64_t position);
 
 /* What this member knows of a transaction. */
 qof_tx_status qof_core_lookup(const qof_core *core, const qof_hash *id);
+/* Prepares for lookups or submissions of at most QOF_MAP_GROUP ids, so that their waits for memory overlap.
+ */
+void qof_core_warm(const qof_core *core, const qof_hash *ids, size_t count);
 /* Fills in all of `status`. */
 void qof_core_status(const qof_core *core, qof_status *status);
 

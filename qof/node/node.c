@@ -77,6 +77,11 @@ void qof_node_verdict(qof_node *node, const qof_hash *id, bool pass) {
         qof_core_verdict(qof_driver_schedule(node), id, pass);
 }
 
+void qof_node_warm(const qof_node *node, const qof_hash *ids, size_t count) {
+    if (node->core)
+        qof_core_warm(node->core, ids, count);
+}
+
 qof_tx_status qof_node_lookup(const qof_node *node, const qof_hash *id) {
     return node->core ? qof_core_lookup(node->core, id) : (qof_tx_status){.state = QOF_TX_UNKNOWN};
 }

@@ -25,6 +25,9 @@ void qof_node_close(qof_node *node);
  * closed. */
 void qof_node_replace_core(qof_node *node, const qof_successor *successor);
 
+/* See qof_core_warm. It does nothing on a follower. */
+void qof_node_warm(const qof_node *node, const qof_hash *ids, size_t count);
+
 /* ---- Reports. Counters start at zero with the process. */
 
 /* Fills in the core's status, or the follower's. Times are on qof_now's clock. */

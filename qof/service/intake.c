@@ -2,6 +2,8 @@
 
 #include <sodium.h>
 
+#include "qof/node/node.h"
+
 /* The most that all connections together have with the app. It bounds how long a newcomer waits there. */
 #define MAX_CHECKING 512
 /* A transaction costs its client one unit, and one more for each this many bytes. That is about the ratio of
@@ -57,10 +59,31 @@ void qof_intake_event(qof_intake *intake, const qof_event *event) {
     }
 }
 
+void qof_intake_warm(const qof_intake *intake, const qof_hash *ids, size_t count) {
+    qof_map_warm(&intake->watches, ids, count);
+    if (intake->config.node)
+        qof_node_warm(intake->config.node, ids, count);
+}
+
 /* ---- One connection's queue */
 
 qof_submission *qof_flow_at(const qof_flow *flow, size_t index) {
     return *(qof_submission **)qof_deque_at(&flow->queue, index);
+}
+
+/* A long queue has left the CPU's cache by the time that it is offered, and again by the time that it is
+ * acknowledged. So at each group's first submission, this warms the whole group. */
+static void warm_group(const qof_flow *flow, size_t index) {
+    if ((flow->first + index) % QOF_MAP_GROUP != 0)
+        return;
+    qof_hash ids[QOF_MAP_GROUP];
+    size_t count = QOF_MIN(flow->queue.count - index, QOF_MAP_GROUP);
+    for (size_t i = 0; i < count; i++) {
+        const qof_submission *submission = qof_flow_at(flow, index + i);
+        __builtin_prefetch(submission->watch);
+        ids[i] = submission->id;
+    }
+    qof_intake_warm(flow->intake, ids, count);
 }
 
 bool qof_flow_is_blocked(const qof_flow *flow) {
@@ -173,6 +196,7 @@ static void poll_admitted(const qof_intake_config *config, qof_submission *submi
 
 qof_submission *qof_flow_poll(qof_flow *flow, size_t index) {
     qof_submission *submission = qof_flow_at(flow, index);
+    warm_group(flow, index);
     if (submission->number == flow->next)
         find_next(flow);
     else if (submission->stage == QOF_STAGE_ADMITTED)
@@ -248,6 +272,8 @@ static bool may_offer(const qof_flow *flow) {
  * busy for it. That says nothing about other flows: the cause may be this transaction's size or gas. */
 static bool serve(qof_flow *flow) {
     qof_submission *submission = next_to_offer(flow);
+    if (submission->stage == QOF_STAGE_NEW)
+        warm_group(flow, flow->next - flow->first);
     if (was_logged_since_arrival(submission))
         submission->stage = QOF_STAGE_DURABLE;
     else

@@ -55,6 +55,9 @@ void qof_intake_init(qof_intake *intake, const qof_intake_config *config);
 void qof_intake_free(qof_intake *intake);
 /* Takes each event of the core. It does not call into the node. */
 void qof_intake_event(qof_intake *intake, const qof_event *event);
+/* Prepares for work on at most QOF_MAP_GROUP ids, here and in the node, so that their waits for memory
+ * overlap. */
+void qof_intake_warm(const qof_intake *intake, const qof_hash *ids, size_t count);
 /* Offers the transactions that have arrived, except behind one that was refused as busy. Wakes the
  * connections that have something to answer. */
 void qof_intake_run(qof_intake *intake);

@@ -140,6 +140,12 @@ static bool is_timely(qof_session *session, qof_tx_status status) {
     return true;
 }
 
+static void hash_group(qof_session *session, const ProtobufCBinaryData *txs, size_t count, qof_hash *ids) {
+    for (size_t i = 0; i < count; i++)
+        ids[i] = qof_sha256(qof_from_pb(txs[i]));
+    qof_intake_warm(&session->streams->service->intake, ids, count);
+}
+
 void qof_session_submit(qof_session *session, const Qof__Stream__Submit *submit) {
     qof_service *service = session->streams->service;
     if (submit->n_txs > QOF_STREAM_MAX_TXS) {
@@ -150,9 +156,12 @@ void qof_session_submit(qof_session *session, const Qof__Stream__Submit *submit)
     if (!session->flow.queue.count)
         session->progress_at = qof_now();
     session->horizon = QOF_MAX(session->horizon, QOF_MIN(submit->outputs, session->reported));
+    qof_hash ids[QOF_MAP_GROUP];
     for (size_t i = 0; i < submit->n_txs; i++) {
+        if (i % QOF_MAP_GROUP == 0)
+            hash_group(session, submit->txs + i, QOF_MIN(submit->n_txs - i, QOF_MAP_GROUP), ids);
         qof_bytes tx = qof_from_pb(submit->txs[i]);
-        qof_hash id = qof_sha256(tx);
+        qof_hash id = ids[i % QOF_MAP_GROUP];
         qof_tx_status status = qof_node_lookup(service->config.node, &id);
         if (!is_timely(session, status)) {
             send_all_acks(session);

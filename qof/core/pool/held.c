@@ -71,6 +71,15 @@ void qof_held_ask_judge(qof_pool *pool, qof_held *held) {
         qof_held_set_verdict(pool, held, QOF_VERDICT_PASS);
 }
 
+void qof_held_warm(const qof_pool *pool, const qof_hash *ids, size_t count) {
+    const void *guesses[QOF_MAP_GROUP];
+    qof_map_guess(&pool->txs->by_id, ids, count, guesses);
+    for (size_t i = 0; i < count; i++) {
+        const qof_tx *tx = guesses[i];
+        __builtin_prefetch(tx ? tx->held : NULL);
+    }
+}
+
 bool qof_pool_is_awaited(const qof_pool *pool, const qof_tx *tx) {
     return tx && tx->position != QOF_NO_POSITION && tx->position >= pool->log->end.position;
 }

@@ -26,6 +26,9 @@ void qof_held_set_verdict(qof_pool *pool, qof_held *held, qof_verdict verdict);
 /* Has the judge asked about it in the next run. With no judge, it passes. */
 void qof_held_ask_judge(qof_pool *pool, qof_held *held);
 
+/* Brings the records of at most QOF_MAP_GROUP ids, and what is held of them, into the CPU's cache. */
+void qof_held_warm(const qof_pool *pool, const qof_hash *ids, size_t count);
+
 /* Whether the transaction has a position, but is not in the log yet. Takes NULL. */
 bool qof_pool_is_awaited(const qof_pool *pool, const qof_tx *tx);
 /* The position of its last output, if that was logged and is in the window, or else QOF_NO_POSITION. */

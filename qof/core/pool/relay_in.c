@@ -282,7 +282,7 @@ static bool handle_items(qof_pool *pool, const item *common, qof_bytes items, bo
                 break;
             ids[count] = group[count].id;
         }
-        qof_map_warm(&pool->txs->by_id, ids, count);
+        qof_held_warm(pool, ids, count);
         for (size_t i = 0; i < count; i++)
             handle_arrival(pool, &group[i], wanted);
     }

@@ -56,26 +56,26 @@ static inline unsigned qof_source(unsigned member, bool passed_on) {
     return 2 * member + passed_on;
 }
 
+/* Each relay of a held transaction reads the fields up to `state`, so those lie together. */
 typedef struct qof_held {
-    TAILQ_ENTRY(qof_held) in_state;
-    qof_tx *tx;
-    qof_held_state state;
-    qof_verdict verdict;
-    unsigned source;          /* whose quota it counts against */
-    unsigned retries;         /* how many this member's own timer has scheduled */
-    uint32_t relayed_attempt; /* the attempt that its last relay named */
-    bool reserved_in;         /* it was taken on its source's reservation */
-    bool reserved_out;        /* its relay counts against this member's reservation */
-    bool passed_on;           /* what its last relay said */
-    qof_members holders,
-        shedders;           /* peers that said, of this attempt, that they hold it, or that they shed it */
-    qof_members owed_bytes; /* peers that were sent its id alone, and may ask for the bytes once */
-    uint64_t
-        recovered_key; /* of a stored record that is not `key`, and must outlive the next checkpoint; or 0 */
-    uint64_t key;      /* in the transaction table; 0 until it is stored */
-    uint64_t generation;   /* in which it was first stored */
-    uint64_t batch;        /* that lists it */
+    qof_members holders;   /* peers that said, of this attempt, that they hold it */
+    qof_members shedders;  /* those that said that they shed it */
     uint64_t relay_number; /* counted from 1; it has left once pool->relayed reaches this */
+    qof_tx *tx;
+    uint32_t relayed_attempt; /* the attempt that its last relay named */
+    qof_held_state state;
+    TAILQ_ENTRY(qof_held) in_state;
+    qof_verdict verdict;
+    unsigned source;        /* whose quota it counts against */
+    unsigned retries;       /* how many this member's own timer has scheduled */
+    bool reserved_in;       /* it was taken on its source's reservation */
+    bool reserved_out;      /* its relay counts against this member's reservation */
+    bool passed_on;         /* what its last relay said */
+    qof_members owed_bytes; /* peers that were sent its id alone, and may ask for the bytes once */
+    uint64_t key;           /* in the transaction table; 0 until it is stored */
+    uint64_t recovered_key; /* of an older record that must outlive the next checkpoint, or 0 */
+    uint64_t generation;    /* in which it was first stored */
+    uint64_t batch;         /* that lists it */
     qof_time arrived, placed, listed, retry_at;
     size_t size;
     uint8_t bytes[];
