@@ -29,7 +29,6 @@ void sim_fairness_place(sim_process *process, sim_entry *entry, uint32_t attempt
     entry->sent &= ~qof_only(member);
     if (!entry->received) {
         *(sim_entry **)qof_deque_push(&model->received) = entry;
-        entry->received_at = process->world->now;
     }
     entry->received = true;
 }
@@ -131,11 +130,10 @@ static qof_time open_everywhere_at(const sim_world *world, const sim_entry *entr
 }
 
 /* When an entry that a correct member had at `since` must have reached all of them. On a timely network that
- * is one relay delay later, whatever the members did with the relays. Nothing is promised for one that was
- * first relayed before a fault, even if it was deferred and placed again after it. */
+ * is one relay delay later, whatever the members did with the relays. Nothing is promised for a place from
+ * before a fault ended. */
 static qof_time due_everywhere(const sim_world *world, const sim_entry *entry, qof_time since) {
-    if (sim_is_excused(world) || since == QOF_NEVER || entry->received_at <= world->untimely_at ||
-        entry->delayed)
+    if (sim_is_excused(world) || since == QOF_NEVER || since <= world->untimely_at || entry->delayed)
         return QOF_NEVER;
     qof_time open = open_everywhere_at(world, entry);
     return open == QOF_NEVER ? QOF_NEVER : QOF_MAX(since, open) + world->model->relay_delay;

@@ -85,10 +85,9 @@ typedef struct sim_entry {
     qof_members sent;                       /* that place is in a batch */
     qof_members ever_placed;                /* in any attempt */
     uint64_t published;                     /* the oldest place that one has put in a batch, or 0 */
-    bool delayed;         /* it has lost a place that had been given, other than by a deferral */
-    qof_time received_at; /* when a correct member first gave it a place, which it may have lost */
-    bool received;        /* it is among the model's `received` */
-    bool due;             /* fairness puts it in a set no later than due_in */
+    bool delayed;  /* it has lost a place that had been given, other than by a deferral */
+    bool received; /* it is among the model's `received` */
+    bool due;      /* fairness puts it in a set no later than due_in */
     uint64_t due_in;
 } sim_entry;
 

@@ -160,6 +160,11 @@ bool qof_pool_receive(qof_pool *pool, unsigned from, const Qof__Message *message
 }
 
 void qof_pool_on_link(qof_pool *pool, unsigned peer) {
+    /* The peer may have restarted, and lost what it had relayed. If it still counted as a holder, it would
+     * never be relayed that. It sends again what it does hold. */
+    qof_relay_in_forget(pool, peer);
+    qof_receipts_forget(pool, peer);
+    qof_queue_forget_holder(pool, peer);
     /* A member that keeps relinking pays for this like for any request. */
     if (qof_io_may_answer(pool->io, peer))
         qof_io_charge(pool->io, peer, qof_relay_resend(pool, peer));

@@ -105,6 +105,25 @@ void qof_queue_on_holder(qof_pool *pool, qof_held *held, unsigned peer) {
         enqueue(pool, held);
 }
 
+static const qof_held_state deferred_states[] = {QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED};
+
+void qof_queue_forget_holder(qof_pool *pool, unsigned peer) {
+    for (size_t i = 0; i < QOF_COUNT(deferred_states); i++) {
+        qof_held *held;
+        TAILQ_FOREACH (held, &pool->held[deferred_states[i]], in_state)
+            held->holders &= ~qof_only(peer);
+    }
+}
+
+/* One that was deferred for want of an answer gets a place again when the answer comes. */
+static void place_confirmed(qof_pool *pool) {
+    for (size_t i = 0; i < QOF_COUNT(deferred_states); i++) {
+        for (qof_held *first;
+             (first = TAILQ_FIRST(&pool->held[deferred_states[i]])) && is_confirmed(pool, first);)
+            enqueue(pool, first);
+    }
+}
+
 void qof_queue_on_listed(qof_pool *pool, qof_held *held) {
     if (is_deferred(held) && !needs_confirming(pool, held))
         enqueue(pool, held);
@@ -141,13 +160,13 @@ void qof_queue_on_receipt(qof_pool *pool, unsigned from, const Qof__Receipt *rec
     /* A higher number answers a relay from before this member's restart. */
     if (receipt->number <= pool->relayed)
         pool->peers[from].receipted = QOF_MAX(pool->peers[from].receipted, receipt->number);
+    place_confirmed(pool);
 }
 
 void qof_queue_promote(qof_pool *pool) {
-    for (int passed_on = 0; passed_on <= 1; passed_on++) {
-        qof_held_state state = passed_on ? QOF_HELD_DEFERRED : QOF_HELD_DEFERRED_OWN;
+    for (size_t i = 0; i < QOF_COUNT(deferred_states); i++) {
         for (qof_held *first;
-             (first = TAILQ_FIRST(&pool->held[state])) && qof_quota_may_promote(pool, first);)
+             (first = TAILQ_FIRST(&pool->held[deferred_states[i]])) && qof_quota_may_promote(pool, first);)
             place(pool, first, true);
     }
 }

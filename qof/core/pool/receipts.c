@@ -100,11 +100,15 @@ void qof_receipts_flush(qof_pool *pool) {
     }
 }
 
+void qof_receipts_forget(qof_pool *pool, unsigned peer) {
+    while (pool->peers[peer].shed_relays.count)
+        forget_oldest(pool, peer);
+}
+
 void qof_receipts_free(qof_pool *pool) {
     for (unsigned member = 0; member < QOF_MAX_MEMBERS; member++) {
         qof_pool_peer *peer = &pool->peers[member];
-        while (peer->shed_relays.count)
-            forget_oldest(pool, member);
+        qof_receipts_forget(pool, member);
         qof_deque_free(&peer->shed_relays);
         qof_buf_free(&peer->shed);
         qof_buf_free(&peer->taken);

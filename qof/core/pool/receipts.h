@@ -19,6 +19,8 @@ qof_members qof_receipts_taken(qof_pool *pool, const qof_tx *tx);
 void qof_receipts_owe(qof_pool *pool, unsigned peer, uint64_t number);
 /* Sends each peer its receipt, if there is anything to say. */
 void qof_receipts_flush(qof_pool *pool);
+/* Forgets which of a peer's relays were shed. */
+void qof_receipts_forget(qof_pool *pool, unsigned peer);
 /* Frees the records of shed relays. */
 void qof_receipts_free(qof_pool *pool);
 

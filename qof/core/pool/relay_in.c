@@ -230,11 +230,14 @@ static void free_waiting(qof_waiting_relays *queue) {
     qof_deque_free(&queue->items);
 }
 
+void qof_relay_in_forget(qof_pool *pool, unsigned peer) {
+    free_waiting(&pool->peers[peer].early);
+    free_waiting(&pool->peers[peer].shed_items);
+}
+
 void qof_relay_in_free(qof_pool *pool) {
-    for (qof_pool_peer *peer = pool->peers; peer < pool->peers + QOF_MAX_MEMBERS; peer++) {
-        free_waiting(&peer->early);
-        free_waiting(&peer->shed_items);
-    }
+    for (unsigned peer = 0; peer < QOF_MAX_MEMBERS; peer++)
+        qof_relay_in_forget(pool, peer);
 }
 
 /* ---- Messages */

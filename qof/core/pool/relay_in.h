@@ -6,6 +6,8 @@
 
 /* Makes each peer's queues of relays that wait. */
 void qof_relay_in_init(qof_pool *pool);
+/* Empties one peer's queues. */
+void qof_relay_in_forget(qof_pool *pool, unsigned peer);
 /* Frees those queues. */
 void qof_relay_in_free(qof_pool *pool);
 

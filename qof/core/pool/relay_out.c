@@ -69,7 +69,8 @@ void qof_relay_omit(qof_pool *pool, const qof_held *held, unsigned peer) {
 }
 
 size_t qof_relay_resend(qof_pool *pool, unsigned peer) {
-    const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_PLACED};
+    const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_PLACED,
+                                           QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED};
     size_t sent = 0;
     for (size_t i = 0; i < QOF_COUNT(oldest_first); i++) {
         for (qof_held *held = TAILQ_FIRST(&pool->held[oldest_first[i]]); held && sent < MAX_RESENT_BYTES;

@@ -191,6 +191,35 @@ static void a_faulty_member_alone_cannot_have_a_transaction_deferred(void **stat
     assert_int_equal(s->actors[0].events[QOF_EVENT_DEFERRED], 0);
 }
 
+static void what_was_deferred_for_want_of_an_answer_is_placed_when_that_comes(void **state) {
+    stage *s = *state;
+    begin_with_one_unconfirmed(s);
+    Qof__Receipt late = QOF__RECEIPT__INIT;
+    late.number = last_sent(s, 0, KIND(RELAY))->relay->number;
+    say_receipt(s, 0, late.number, "t105");
+    run_for(s, 250 * QOF_MS);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_DEFERRED], 1);
+    say(s, 2, qof_only(0), MESSAGE(RECEIPT, receipt, &late));
+    run_for(s, 20 * QOF_MS);
+    assert_true(has_listed(s, 0, "t105"));
+}
+
+/* Member 0 sheds member 1's relay of "x". Member 1 crashes, and has lost "x" when member 0 takes it. */
+static void a_peer_that_restarts_is_relayed_what_it_had_relayed_before(void **state) {
+    stage *s = *state;
+    begin_with_full_pools(s);
+    relay_one(s, 3, qof_only(1), FROM_CLIENTS | RESERVED, "x", 0);
+    run_for(s, 4 * QOF_MS);
+    crash(s, qof_only(1));
+    start(s, qof_only(1));
+    run_for(s, 4 * QOF_MS);
+    assert_false(holds(s, 1, "x"));
+    assert_int_equal(submit(s, 0, "x"), QOF_ADMITTED);
+    run_for(s, 2 * QOF_MS);
+    assert_int_equal(last_sent(s, 0, KIND(RELAY))->relay->reserved, true);
+    assert_true(holds(s, 1, "x"));
+}
+
 static void a_lost_receipt_is_asked_for_again(void **state) {
     stage *s = *state;
     begin_with_one_unconfirmed(s);
@@ -411,6 +440,8 @@ int main(void) {
         STORY(while_it_sheds_a_member_admits_only_what_it_can_reserve),
         STORY(a_burst_keeps_its_order),
         STORY(each_clients_order_is_kept_under_overload),
+        STORY(what_was_deferred_for_want_of_an_answer_is_placed_when_that_comes),
+        STORY(a_peer_that_restarts_is_relayed_what_it_had_relayed_before),
         STORY(malformed_receipts_and_lists_of_ids_are_faults),
         STORY(version_1_sends_no_receipts),
         STORY(with_two_faulty_members_full_pools_still_drain),
