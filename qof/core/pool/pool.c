@@ -164,7 +164,7 @@ void qof_pool_on_link(qof_pool *pool, unsigned peer) {
      * never be relayed that. It sends again what it does hold. */
     qof_relay_in_forget(pool, peer);
     qof_receipts_forget(pool, peer);
-    qof_queue_forget_holder(pool, peer);
+    qof_queue_forget_peer(pool, peer);
     /* A member that keeps relinking pays for this like for any request. */
     if (qof_io_may_answer(pool->io, peer))
         qof_io_charge(pool->io, peer, qof_relay_resend(pool, peer));

@@ -107,12 +107,15 @@ void qof_queue_on_holder(qof_pool *pool, qof_held *held, unsigned peer) {
 
 static const qof_held_state deferred_states[] = {QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED};
 
-void qof_queue_forget_holder(qof_pool *pool, unsigned peer) {
+void qof_queue_forget_peer(qof_pool *pool, unsigned peer) {
     for (size_t i = 0; i < QOF_COUNT(deferred_states); i++) {
         qof_held *held;
-        TAILQ_FOREACH (held, &pool->held[deferred_states[i]], in_state)
+        TAILQ_FOREACH (held, &pool->held[deferred_states[i]], in_state) {
             held->holders &= ~qof_only(peer);
+            held->shedders &= ~qof_only(peer);
+        }
     }
+    pool->peers[peer].receipted = 0;
 }
 
 /* One that was deferred for want of an answer gets a place again when the answer comes. */

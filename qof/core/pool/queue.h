@@ -32,8 +32,9 @@ void qof_queue_relist(qof_pool *pool, uint64_t since, uint64_t batch);
 
 /* A peer has shown that it holds the transaction's current attempt. */
 void qof_queue_on_holder(qof_pool *pool, qof_held *held, unsigned peer);
-/* The peer no longer counts as a holder of what is deferred, so the next relay of that goes to it too. */
-void qof_queue_forget_holder(qof_pool *pool, unsigned peer);
+/* Forgets the peer's receipts, and what it said of the deferred transactions. It is relayed those again, and
+ * answers afresh. */
+void qof_queue_forget_peer(qof_pool *pool, unsigned peer);
 /* Another list holds the transaction's current attempt in a decided cut. */
 void qof_queue_on_listed(qof_pool *pool, qof_held *held);
 /* Handles a peer's receipt, and blames the peer for a malformed one. */
