@@ -47,12 +47,12 @@ static bool is_void(const qof_pool *pool, uint64_t seen) {
 }
 
 /* The sender may have applied rounds, or heard of a failure from its chain, before this member has. Those
- * rounds may have opened a later attempt, or pushed the id out of the window, so that attempt 0 is next
- * again. */
+ * rounds may have opened a later attempt. Or attempt 0 may be next again: they pushed the id out of the
+ * window, or, if it has left already, the entry that kept a later attempt open has expired. */
 static bool may_open_soon(const qof_pool *pool, const qof_tx *tx, const item *relayed) {
     uint64_t open = tx ? tx->attempt : 0;
     if (relayed->attempt == 0 && open > 0)
-        return tx->outputs && relayed->seen >= tx->opened_at + pool->io->committee->window;
+        return relayed->seen >= tx->opened_at + pool->io->committee->window;
     if (relayed->attempt != open)
         return relayed->attempt > open && relayed->seen > pool->txs->outputs;
     return pool->judge.check && tx && tx->position != QOF_NO_POSITION && tx->position >= pool->log->committed;
