@@ -24,7 +24,9 @@ static void the_log_asks_one_peer_after_another_for_what_it_lacks(void **state) 
     give_position(p, "held");
     wait_for(p, FIRST_DELAY - 1);
     assert_int_equal(count_to(p, 1, KIND(FETCH_TXS)), 0);
-    wait_for(p, 1 + VIEW_TIMEOUT / 4);
+    wait_for(p, 1);
+    wait_for(p, VIEW_TIMEOUT / 4);
+    assert_int_equal(count_to(p, 1, KIND(FETCH_TXS)), 1);
     assert_true(names(request_to(p, 1)->ids, "x"));
     assert_false(names(request_to(p, 1)->ids, "held"));
     assert_true(names(request_to(p, 2)->ids, "x"));
@@ -164,6 +166,40 @@ static void fruitless_requests_stop_until_more_is_missing(void **state) {
     assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 24);
 }
 
+/* A list is echoed only while this count is within its limit. */
+static void a_lists_missing_entries_are_counted_until_their_bytes_come(void **state) {
+    lone_pool *p = *state;
+    list_in(p, qof_only(3), "x", 0);
+    lose_memory(p);
+    assert_int_equal(p->pool.peers[3].unlisted, 1);
+    supply(p, 3, "x");
+    assert_int_equal(p->pool.peers[3].unlisted, 0);
+}
+
+static void a_rejoin_voids_the_members_passes_and_has_the_bytes_sought_again(void **state) {
+    lone_pool *p = *state;
+    list_in(p, TWO_LISTS, "x", TWO_LISTS);
+    wait_for(p, 100 * VIEW_TIMEOUT);
+    p->committee.version = 1;
+    assert_false(qof_pool_rejoin(&p->pool, 2));
+    p->committee.version = 2;
+    assert_true(qof_pool_rejoin(&p->pool, 2));
+    wait_for(p, 24 * VIEW_TIMEOUT);
+    assert_int_equal(p->events[QOF_EVENT_PLACED], 1);
+}
+
+static void nothing_is_appended_while_1024_positions_wait_for_signatures_or_after_a_failure(void **state) {
+    lone_pool *p = *state;
+    offer(p, "x");
+    give_position(p, "x");
+    p->io.failed = true;
+    assert_false(end_round(p));
+    p->io.failed = false;
+    for (uint64_t position = 1; position <= 1024; position++)
+        qof_log_add_point(&p->log, position, &p->log.end.hash);
+    assert_false(end_round(p));
+}
+
 /* ---- Entries whose bytes nobody supplies */
 
 /* With no links no request is sent, and the timer must run all the same. */
@@ -218,8 +254,9 @@ static void nor_one_that_was_delivered_supplied_or_listed_meanwhile(void **state
 static void an_answer_has_at_most_8192_transactions_and_none_is_too_large(void **state) {
     lone_pool *p = *state;
     p->committee.max_tx_bytes = 3;
-    supply(p, 3, "four");
-    assert_int_equal(malformed_from(p, 3), 1);
+    get_stuck_on(p, "x");
+    supply(p, 1, "four");
+    assert_int_equal(malformed_from(p, 1), 1);
     static uint8_t ones[2 * 8193];
     memset(ones, 1, sizeof ones);
     Qof__Txs answer = QOF__TXS__INIT;
@@ -314,6 +351,9 @@ int main(void) {
         ALONE(a_request_has_at_most_2048_ids_and_the_forced_come_first),
         ALONE(listed_entries_are_sought_once_the_member_has_caught_up_and_a_lister_is_linked),
         ALONE(fruitless_requests_stop_until_more_is_missing),
+        ALONE(a_lists_missing_entries_are_counted_until_their_bytes_come),
+        ALONE(a_rejoin_voids_the_members_passes_and_has_the_bytes_sought_again),
+        ALONE(nothing_is_appended_while_1024_positions_wait_for_signatures_or_after_a_failure),
         ALONE(a_forced_entry_with_f_passes_is_listed_as_refused_in_the_end),
         ALONE(but_not_one_with_more_passes_or_fewer_lists_or_in_its_own_list),
         ALONE(nor_under_version_1),

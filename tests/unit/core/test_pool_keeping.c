@@ -58,6 +58,31 @@ static void a_retry_ends_when_the_app_withdraws_its_pass(void **state) {
     assert_int_equal(p->events[QOF_EVENT_ABANDONED], 1);
 }
 
+static void a_retry_keeps_its_timer_when_an_earlier_one_has_gone(void **state) {
+    lone_pool *p = *state;
+    drop_own(p, "x");
+    wait_for(p, FIRST_RETRY / 2);
+    drop_own(p, "y");
+    log_tx(p, "x");
+    wait_for(p, FIRST_RETRY);
+    assert_int_equal(state_of(p, "y"), QOF_HELD_LISTED);
+}
+
+static void a_retry_replaces_the_stored_record_and_is_durable_throughout(void **state) {
+    lone_pool *p = *state;
+    drop_own(p, "x");
+    RELAY(p, "x", .from = 1, .attempt = 1);
+    qof_pool_run(&p->pool, p->bcch);
+    qof_hash id = tx_id("x");
+    assert_true(qof_pool_lookup(&p->pool, &id).durable);
+    run_pool(p);
+    offer(p, "not stored");
+    qof_record first;
+    assert_true(qof_io_seek(&p->io, QOF_TABLE_TXS, 0, &first));
+    assert_int_equal(first.key, 2);
+    assert_int_equal(qof_pool_first_key(&p->pool), 2);
+}
+
 static void retries_that_are_due_take_only_their_share(void **state) {
     lone_pool *p = *state;
     drop_own(p, "x");
@@ -215,6 +240,18 @@ static void the_record_of_a_log_entry_outlives_a_later_attempt(void **state) {
     assert_true(qof_log_entry(&p->log, 0, &entry));
 }
 
+static void and_a_retry_that_is_made_from_it(void **state) {
+    lone_pool *p = *state;
+    list_own(p, "x");
+    log_tx(p, "x");
+    drop_tx(p, "x");
+    restart_pool(p);
+    wait_for(p, FIRST_RETRY);
+    assert_int_equal(state_of(p, "x"), QOF_HELD_LISTED);
+    qof_entry entry;
+    assert_true(qof_log_entry(&p->log, 0, &entry));
+}
+
 static void nor_is_it_taken_for_a_later_attempt_whose_bytes_the_member_lacks(void **state) {
     lone_pool *p = *state;
     list_own(p, "x");
@@ -222,6 +259,32 @@ static void nor_is_it_taken_for_a_later_attempt_whose_bytes_the_member_lacks(voi
     list_in(p, qof_only(0) | qof_only(1), "x", 0);
     restart_pool(p);
     assert_false(has(p, "x"));
+}
+
+/* The member lists attempt 1. The drop then leaves the window, and attempt 0 is logged. */
+static void a_later_attempt_is_taken_back_only_until_the_transaction_is_logged(void **state) {
+    lone_pool *p = *state;
+    drop_tx(p, "x");
+    pass_outputs(p, WINDOW - 1);
+    list_own(p, "x");
+    restart_pool(p);
+    assert_int_equal(state_of(p, "x"), QOF_HELD_LISTED);
+    pass_outputs(p, 1);
+    log_tx(p, "x");
+    restart_pool(p);
+    assert_false(has(p, "x"));
+}
+
+static void a_listed_entry_is_missing_again_once_the_restarted_app_has_refused_its_retry(void **state) {
+    lone_pool *p = *state;
+    drop_own(p, "x");
+    list_in(p, qof_only(3), "x", 0);
+    lose_memory(p);
+    qof_pool_recover(&p->pool, 0);
+    judge(p, "x", false);
+    run_pool(p);
+    assert_false(has(p, "x"));
+    assert_int_equal(p->pool.peers[3].unlisted, 1);
 }
 
 static void a_malformed_record_stops_the_member(void **state) {
@@ -324,6 +387,8 @@ int main(void) {
         ALONE(a_retry_waits_for_its_time_and_then_goes_to_all_by_id),
         ALONE(a_retry_joins_an_attempt_that_another_list_begins),
         ALONE(a_retry_ends_when_the_app_withdraws_its_pass),
+        ALONE(a_retry_keeps_its_timer_when_an_earlier_one_has_gone),
+        ALONE(a_retry_replaces_the_stored_record_and_is_durable_throughout),
         ALONE(retries_that_are_due_take_only_their_share),
         ALONE(the_last_retry_is_not_lost_to_an_attempt_that_a_peer_began),
         ALONE(past_the_limits_a_large_one_is_not_retried_and_the_oldest_is_abandoned),
@@ -334,7 +399,10 @@ int main(void) {
         ALONE(a_restart_supplies_what_the_log_waits_for),
         ALONE(what_was_stored_only_for_the_log_is_never_listed_again),
         ALONE(the_record_of_a_log_entry_outlives_a_later_attempt),
+        ALONE(and_a_retry_that_is_made_from_it),
         ALONE(nor_is_it_taken_for_a_later_attempt_whose_bytes_the_member_lacks),
+        ALONE(a_later_attempt_is_taken_back_only_until_the_transaction_is_logged),
+        ALONE(a_listed_entry_is_missing_again_once_the_restarted_app_has_refused_its_retry),
         ALONE(a_malformed_record_stops_the_member),
         ALONE(so_does_one_that_leaves_no_key_for_the_next),
         ALONE(a_jump_keeps_the_undelivered_retries_the_dropped_and_lets_go_of_the_logged),

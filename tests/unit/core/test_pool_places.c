@@ -53,6 +53,34 @@ static void a_client_is_told_only_what_a_correct_member_has_listed(void **state)
     assert_int_equal(status(p, "x"), QOF_TX_PENDING);
 }
 
+/* Member 3's entry keeps the record. Whether the transaction failed is no longer known. */
+static void a_position_that_has_left_the_window_is_not_reported(void **state) {
+    lone_pool *p = *state;
+    log_tx(p, "x");
+    list_in(p, qof_only(3), "x", 0);
+    pass_outputs(p, WINDOW);
+    assert_int_equal(status(p, "x"), QOF_TX_UNKNOWN);
+}
+
+static void append_name(void *context, const qof_hash *id, qof_bytes tx, bool passed) {
+    (void)id;
+    qof_buf_printf(context, "%.*s%c", (int)tx.len, (const char *)tx.data, passed ? '+' : '-');
+}
+
+static void the_pending_are_visited_in_the_order_of_the_list(void **state) {
+    lone_pool *p = *state;
+    add_chain(p);
+    assert_false(qof_pool_is_waiting(&p->pool));
+    offer(p, "x");
+    RELAY(p, "y", .from = 1);
+    run_pool(p);
+    assert_true(qof_pool_is_waiting(&p->pool));
+    qof_buf seen = {0};
+    qof_pool_each_pending(&p->pool, append_name, &seen);
+    assert_string_equal((const char *)seen.data, "x+y-");
+    qof_buf_free(&seen);
+}
+
 /* ---- Publishing */
 
 static void an_entry_and_all_behind_it_wait_for_the_apps_verdict(void **state) {
@@ -78,6 +106,40 @@ static void the_app_is_not_asked_about_what_has_gone_and_a_late_verdict_is_ignor
     judge(p, "x", true);
     run_pool(p);
     assert_int_equal(p->questions, 0);
+}
+
+static void assert_listed_after(lone_pool *p, const char *tx, qof_time span) {
+    offer(p, tx);
+    wait_for(p, span - 1);
+    assert_int_equal(state_of(p, tx), QOF_HELD_QUEUED);
+    wait_for(p, 1);
+    assert_int_equal(state_of(p, tx), QOF_HELD_LISTED);
+}
+
+/* A member that starts has every list to echo. */
+static void batches_are_a_round_interval_apart_or_half_while_others_wait_for_an_echo(void **state) {
+    lone_pool *p = *state;
+    p->committee.version = 1;
+    p->io.limits.pending_entries = 32;
+    p->io.limits.round_interval = 10 * QOF_MS;
+    offer(p, "x");
+    run_pool(p);
+    assert_listed_after(p, "y", 5 * QOF_MS);
+    qof_bcch_run(p->bcch, &(qof_bcch_needs){.cut = (uint64_t[MEMBERS]){0}});
+    assert_listed_after(p, "z", 10 * QOF_MS);
+}
+
+static void a_batch_has_4096_entries_and_the_member_stops_at_128_beyond_the_cut(void **state) {
+    lone_pool *p = *state;
+    p->committee.version = 1;
+    p->io.limits.pending_entries = 20000;
+    for (unsigned i = 0; i < 127; i++, run_pool(p))
+        offer(p, numbered(p, "alone", i));
+    for (unsigned i = 1; i <= 4097; i++)
+        offer(p, numbered(p, "x", i));
+    run_pool(p);
+    assert_int_equal(state_of(p, "x4096"), QOF_HELD_LISTED);
+    assert_int_equal(state_of(p, "x4097"), QOF_HELD_QUEUED);
 }
 
 static void at_twice_the_backlog_the_member_lists_no_more(void **state) {
@@ -113,6 +175,7 @@ static void what_the_decided_lists_lack_of_an_applied_batch_gets_a_new_place(voi
     /* It does not take the reservation of the member's clients again. */
     run_pool(p);
     assert_true(sent_to(p, 1, KIND(RELAY), 0)->relay->passed_on);
+    assert_int_equal(p->pool.reserved_out[false].entries, 1);
 }
 
 /* ---- Deferring */
@@ -314,43 +377,18 @@ static void more_than_a_second_of_debt_shrinks_the_pool(void **state) {
     assert_false(qof_quota_has_share(&p->pool, qof_source(0, false), 1));
 }
 
-/* ---- Relaying */
-
-static void a_relay_says_truly_of_each_transaction_whose_reservation_it_uses(void **state) {
-    lone_pool *p = *state;
-    list_in(p, qof_only(3), "fetched", 0);
-    qof_io_link(&p->io, 3, false);
-    offer(p, "own");
-    offer(p, "unreserved");
-    supply(p, 3, "fetched");
-    run_pool(p);
-    forget_sent(p);
-    qof_pool_on_link(&p->pool, 1);
-    for (size_t i = 0; i < 3; i++) {
-        const Qof__Relay *relay = sent_to(p, 1, KIND(RELAY), i)->relay;
-        assert_int_equal(relay->reserved, i != 1);
-        assert_int_equal(relay->passed_on, i == 2);
-    }
-}
-
-static void a_peer_that_has_used_up_its_allowance_is_sent_nothing_for_relinking(void **state) {
-    lone_pool *p = *state;
-    offer(p, "x");
-    run_pool(p);
-    forget_sent(p);
-    for (unsigned i = 0; i < 600; i++)
-        qof_pool_on_link(&p->pool, 3);
-    assert_in_range(count_to(p, 3, KIND(RELAY)), 499, 501);
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         ALONE(a_clients_transaction_is_neither_empty_nor_too_large),
         ALONE(a_logged_transaction_is_admitted_again_only_once_it_has_failed),
         ALONE(clients_are_refused_while_f_plus_one_peers_are_half_a_window_ahead),
         ALONE(a_client_is_told_only_what_a_correct_member_has_listed),
+        ALONE(a_position_that_has_left_the_window_is_not_reported),
+        ALONE(the_pending_are_visited_in_the_order_of_the_list),
         ALONE(an_entry_and_all_behind_it_wait_for_the_apps_verdict),
         ALONE(the_app_is_not_asked_about_what_has_gone_and_a_late_verdict_is_ignored),
+        ALONE(batches_are_a_round_interval_apart_or_half_while_others_wait_for_an_echo),
+        ALONE(a_batch_has_4096_entries_and_the_member_stops_at_128_beyond_the_cut),
         ALONE(at_twice_the_backlog_the_member_lists_no_more),
         ALONE(what_the_decided_lists_lack_of_an_applied_batch_gets_a_new_place),
         ALONE(a_reserved_place_is_never_lost),
@@ -369,8 +407,6 @@ int main(void) {
         ALONE(a_reservation_limits_the_bytes_of_all_but_small_transactions),
         ALONE(nothing_is_reserved_behind_an_unconfirmed_one),
         ALONE(more_than_a_second_of_debt_shrinks_the_pool),
-        ALONE(a_relay_says_truly_of_each_transaction_whose_reservation_it_uses),
-        ALONE(a_peer_that_has_used_up_its_allowance_is_sent_nothing_for_relinking),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

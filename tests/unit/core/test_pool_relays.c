@@ -176,6 +176,33 @@ static void a_reserved_relay_waits_for_its_reservation_and_not_behind_the_shed(v
     assert_false(has(p, "shed"));
 }
 
+static void the_peers_take_turns_at_the_space_that_is_freed(void **state) {
+    lone_pool *p = *state;
+    fill(p);
+    RELAY(p, "a", .from = 3);
+    RELAY(p, "b", .from = 3);
+    log_tx(p, "fill0");
+    run_pool(p);
+    RELAY(p, "c", .from = 1);
+    log_tx(p, "a");
+    run_pool(p);
+    assert_true(has(p, "c"));
+    assert_false(has(p, "b"));
+}
+
+static void a_reservation_is_free_again_once_its_transaction_is_output(void **state) {
+    lone_pool *p = *state;
+    fill(p);
+    RELAY(p, "refused", .from = 3, .reserved = true);
+    RELAY(p, "passed", .from = 3, .reserved = true);
+    judge(p, "refused", false);
+    drop_tx(p, "refused");
+    give_position(p, "passed");
+    RELAY(p, "x", .from = 3, .reserved = true);
+    RELAY(p, "y", .from = 3, .reserved = true);
+    assert_true(has(p, "x") && has(p, "y"));
+}
+
 static void shed_relays_are_limited_in_number(void **state) {
     lone_pool *p = *state;
     fill(p);
@@ -221,6 +248,26 @@ static void an_id_stands_for_kept_bytes_only_in_a_later_attempt(void **state) {
     pass_outputs(p, WINDOW);
     RELAY(p, "y", .from = 3, .by_id = true);
     assert_false(has(p, "y"));
+}
+
+static void an_early_id_has_its_bytes_asked_for_once_its_attempt_is_open(void **state) {
+    lone_pool *p = *state;
+    RELAY(p, "x", .from = 3, .attempt = 1, .ahead = 1, .by_id = true, .reserved = true);
+    run_pool(p);
+    assert_int_equal(count_to(p, 3, KIND(RELAY)), 0);
+    drop_tx(p, "x");
+    run_pool(p);
+    assert_true(names(sent_to(p, 3, KIND(RELAY), 0)->relay->wanted, "x"));
+}
+
+static void what_is_taken_is_passed_on_only_to_those_who_have_not_sent_it(void **state) {
+    lone_pool *p = *state;
+    RELAY(p, "x", .from = 3, .reserved = true);
+    RELAY(p, "x", .from = 2);
+    assert_int_equal(early_from(p, 3), 0);
+    run_pool(p);
+    assert_int_equal(count_to(p, 1, KIND(RELAY)), 1);
+    assert_int_equal(count_to(p, 2, KIND(RELAY)) + count_to(p, 3, KIND(RELAY)), 0);
 }
 
 /* The peer would blame a member that named more. */
@@ -323,10 +370,14 @@ int main(void) {
         ALONE(a_relay_does_not_overtake_its_senders_shed_ones),
         ALONE(a_shed_relay_becomes_void_as_it_waits),
         ALONE(a_reserved_relay_waits_for_its_reservation_and_not_behind_the_shed),
+        ALONE(the_peers_take_turns_at_the_space_that_is_freed),
+        ALONE(a_reservation_is_free_again_once_its_transaction_is_output),
         ALONE(shed_relays_are_limited_in_number),
         ALONE(version_1_neither_keeps_shed_relays_nor_counts_their_senders),
         ALONE(a_late_relay_supplies_what_the_log_waits_for),
         ALONE(an_id_stands_for_kept_bytes_only_in_a_later_attempt),
+        ALONE(an_early_id_has_its_bytes_asked_for_once_its_attempt_is_open),
+        ALONE(what_is_taken_is_passed_on_only_to_those_who_have_not_sent_it),
         ALONE(a_message_names_at_most_4096_wanted_or_shed_ids),
         ALONE(another_attempt_neither_erases_nor_joins_the_senders_of_the_open_one),
         ALONE(the_senders_of_an_attempt_that_is_not_open_give_way),
