@@ -10,6 +10,7 @@
 typedef struct fixture {
     chain *c;
     abci_block block;
+    abci_statements statements;
     qof_buf out;
     qof_error error;
     size_t most_asked; /* the largest max_count that the log was asked for */
@@ -24,6 +25,7 @@ static int set_up(void **state) {
 static int tear_down(void **state) {
     fixture *f = *state;
     abci_block_free(&f->block);
+    abci_statements_free(&f->statements);
     qof_buf_free(&f->out);
     chain_free(f->c);
     free(f);
@@ -185,20 +187,48 @@ static void a_block_that_gas_ends_early_does_not_read_the_whole_backlog(void **s
     assert_in_range(f->most_asked, 2, 1000);
 }
 
-static void a_statement_may_name_the_last_entry_of_its_span(void **state) {
-    fixture *f = *state;
-    abci_statements *statements = QOF_NEW(abci_statements);
-    chain_set_params(f->c, 10000, -1);
-    qof_bitmap_set(&f->out, abci_statement_span(&f->c->rules) - 1);
+/* The member states that the entries from `first` to `last` are refused. */
+static void refuse(fixture *f, unsigned member, size_t first, size_t last) {
+    f->out.len = 0;
+    for (size_t i = first; i <= last; i++)
+        qof_bitmap_set(&f->out, i);
     qof_statement statement = {.bitmap = qof_buf_bytes(&f->out)};
     qof_hash subject = qof_statement_subject(0, 0, statement.bitmap);
-    for (unsigned member = 0; member < MEMBERS; member++) {
-        statement.signature = qof_sign(&f->c->committee, &f->c->keys[member], QOF_TAG_EVICTION, &subject);
-        assert_true(abci_statements_add(statements, &f->c->rules, member, &statement));
-    }
-    assert_true(abci_statements_choose(statements, &f->c->rules, &(qof_statements){0}));
-    abci_statements_free(statements);
-    free(statements);
+    statement.signature = qof_sign(&f->c->committee, &f->c->keys[member], QOF_TAG_EVICTION, &subject);
+    assert_true(abci_statements_add(&f->statements, &f->c->rules, member, &statement));
+}
+
+static void a_statement_may_name_the_last_entry_of_its_span(void **state) {
+    fixture *f = *state;
+    chain_set_params(f->c, 10000, -1);
+    size_t last = abci_statement_span(&f->c->rules) - 1;
+    for (unsigned member = 0; member < MEMBERS; member++)
+        refuse(f, member, last, last);
+    assert_true(abci_statements_choose(&f->statements, &f->c->rules, &(qof_statements){0}));
+}
+
+static bool proposes(fixture *f, abci_log log) {
+    abci_block_free(&f->block);
+    return abci_statements_propose(&f->statements, &f->c->rules, &log, LARGE, &f->block, &f->error);
+}
+
+static void a_proposer_uses_no_statements_until_it_has_a_quorum_and_then_the_best(void **state) {
+    fixture *f = *state;
+    chain_set_params(f->c, -1, 100000);
+    for (size_t i = 0; i < 5; i++)
+        chain_append_sdk_tx(f->c, "sender", 100000);
+    refuse(f, 0, 0, 2);
+    refuse(f, 1, 0, 3);
+    assert_false(proposes(f, (abci_log){f, read_nothing}));
+    assert_true(proposes(f, (abci_log){f->c, chain_read}));
+    assert_int_equal(f->block.stretch.count, 1);
+
+    /* Members 1 to 3 are a quorum too, for an entry that the block would not reach. */
+    refuse(f, 2, 0, 3);
+    refuse(f, 3, 3, 3);
+    assert_false(proposes(f, (abci_log){f, read_nothing}));
+    assert_true(proposes(f, (abci_log){f->c, chain_read}));
+    assert_int_equal(f->block.stretch.count, 4);
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -217,6 +247,7 @@ int main(void) {
         TEST(the_most_entries_with_gas_must_still_fit_in_bytes),
         TEST(a_block_that_gas_ends_early_does_not_read_the_whole_backlog),
         TEST(a_statement_may_name_the_last_entry_of_its_span),
+        TEST(a_proposer_uses_no_statements_until_it_has_a_quorum_and_then_the_best),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

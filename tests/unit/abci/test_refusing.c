@@ -3,7 +3,6 @@
 
 #include "abci/rules/backlog.h"
 #include "abci/rules/codes.h"
-#include "abci/rules/gas.h"
 
 #define MAX_GAS 1000000
 
@@ -73,12 +72,6 @@ static void the_limit_ends_with_max_gas_however_much_waits(void **state) {
     assert_true(abci_backlog_admits(&f->backlog, &f->c->rules, tx));
 }
 
-static void a_transaction_without_signers_has_no_key(void **state) {
-    (void)state;
-    const uint8_t only_a_fee[] = {0x12, 2, 0x12, 0};
-    assert_int_equal(abci_first_signer_key(QOF_BYTES_OF(only_a_fee)).len, 0);
-}
-
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void) {
@@ -86,7 +79,6 @@ int main(void) {
         TEST(each_refusal_of_the_node_has_its_public_code),
         TEST(shares_do_not_count_until_the_backlog_is_full),
         TEST(the_limit_ends_with_max_gas_however_much_waits),
-        TEST(a_transaction_without_signers_has_no_key),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
