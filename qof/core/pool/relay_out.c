@@ -12,7 +12,7 @@ static void send_relay(qof_pool *pool, const qof_outgoing *kind, qof_bytes items
     relay.outputs = pool->txs->outputs;
     relay.passed_on = kind->passed_on;
     relay.reserved = kind->reserved;
-    relay.number = qof_pool_has_receipts(pool) && !kind->reserved ? pool->relayed : 0;
+    relay.number = qof_pool_has_receipts(pool) && !kind->reserved && !pool->resending ? pool->relayed : 0;
     *(kind->by_id ? &relay.ids : &relay.txs) = qof_to_pb(items);
     qof_io_send(pool->io, kind->to, QOF_LANE_RELAY, QOF_MESSAGE(RELAY, relay, &relay));
 }
@@ -72,6 +72,9 @@ size_t qof_relay_resend(qof_pool *pool, unsigned peer) {
     const qof_held_state oldest_first[] = {QOF_HELD_LISTED, QOF_HELD_QUEUED, QOF_HELD_PLACED,
                                            QOF_HELD_DEFERRED_OWN, QOF_HELD_DEFERRED};
     size_t sent = 0;
+    /* A receipt covers all earlier numbers, so none is asked for until all of them have been sent again. */
+    qof_relay_flush(pool);
+    pool->resending = true;
     for (size_t i = 0; i < QOF_COUNT(oldest_first); i++) {
         for (qof_held *held = TAILQ_FIRST(&pool->held[oldest_first[i]]); held && sent < MAX_RESENT_BYTES;
              held = TAILQ_NEXT(held, in_state)) {
@@ -80,12 +83,14 @@ size_t qof_relay_resend(qof_pool *pool, unsigned peer) {
         }
     }
     qof_relay_flush(pool);
+    pool->resending = false;
     return sent;
 }
 
 void qof_relay_ask_for_receipt(qof_pool *pool, unsigned peer) {
     qof_relay_flush(pool);
-    if (qof_pool_has_receipts(pool) && !TAILQ_EMPTY(&pool->held[QOF_HELD_PLACED]) &&
+    if (qof_pool_has_receipts(pool) &&
+        (pool->unconfirmed[false].entries || pool->unconfirmed[true].entries) &&
         pool->peers[peer].receipted < pool->relayed)
         send_relay(pool, &(qof_outgoing){.to = qof_only(peer)}, (qof_bytes){0});
 }

@@ -150,6 +150,7 @@ typedef struct qof_pool {
     qof_buf relay;      /* the gathered items, encoded */
     qof_deque outgoing; /* one for each of them */
     uint64_t relayed;   /* how many items have left */
+    bool resending;     /* they go to a peer whose link has just come up */
 
     /* retry.c */
     qof_time next_retry;
