@@ -36,7 +36,8 @@ static void remove_rows(struct disk_table *table, size_t from, size_t until) {
 static void apply(memory_disk *disk, const disk_write *write) {
     struct disk_table *table = &disk->tables[write->table];
     size_t at = first_at_or_after(table, write->from);
-    remove_rows(table, at, first_at_or_after(table, write->until));
+    /* `until` wraps around for a record at the last key. */
+    remove_rows(table, at, write->until ? first_at_or_after(table, write->until) : table->count);
     if (write->erases)
         return;
     /* There is always room up to the next power of two. */
@@ -98,6 +99,13 @@ void disk_crash(memory_disk *disk) {
     qof_deque_free(&disk->writes);
     disk->syncing = false;
     disk->in_sync = 0;
+}
+
+void disk_tamper(memory_disk *disk, qof_table table, uint64_t key, qof_bytes value) {
+    disk_write write = {.table = table, .erases = !value.len, .from = key, .until = key + 1};
+    if (value.len)
+        qof_buf_put(&write.value, value);
+    apply(disk, &write);
 }
 
 void disk_wipe(memory_disk *disk) {

@@ -19,6 +19,8 @@ qof_disk disk_open(memory_disk *disk);
 void disk_finish_sync(memory_disk *disk);
 /* Loses all that no finished sync holds. */
 void disk_crash(memory_disk *disk);
+/* Changes a record on the disk, without its member knowing. An empty value erases it. */
+void disk_tamper(memory_disk *disk, qof_table table, uint64_t key, qof_bytes value);
 /* Loses everything. */
 void disk_wipe(memory_disk *disk);
 

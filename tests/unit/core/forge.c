@@ -247,6 +247,15 @@ Qof__Message *checkpoint_signed_by(stage *s, const Qof__Checkpoint *checkpoint, 
     return keep(s, MESSAGE(CHECKPOINT, checkpoint, copy), sizeof(Qof__Message));
 }
 
+void prove_what_is_held(stage *s) {
+    Qof__Echo echo = *last_sent(s, 0, KIND(ECHO))->echo;
+    QOF_EACH_MEMBER (signer, quorum(s)) {
+        echo.signer = signer;
+        echo.signature = signature_of(s, signer, QOF_TAG_ECHO, hash_of(&echo.rejoins, 1, echo.tips));
+        assert_tolerated(s, signer, MESSAGE(ECHO, echo, &echo));
+    }
+}
+
 unsigned leader_of(const stage *s, const Qof__Block *block) {
     return (unsigned)(block->view % s->committee.n);
 }

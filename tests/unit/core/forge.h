@@ -67,6 +67,9 @@ Qof__Message *timeout_of(stage *s, unsigned signer, uint64_t view, const Qof__Bl
 /* A copy of a checkpoint, with these signers. */
 Qof__Message *checkpoint_signed_by(stage *s, const Qof__Checkpoint *checkpoint, qof_members signers);
 
+/* A quorum echoes what member 0 has echoed last, which proves all that it holds. */
+void prove_what_is_held(stage *s);
+
 unsigned leader_of(const stage *s, const Qof__Block *block);
 /* The block's leader proposes it. Returns whether member 0 answered with a good vote for it. */
 bool gets_vote(stage *s, Qof__Block *block, Qof__TimeoutCertificate *timeouts);

@@ -139,9 +139,13 @@ void start(stage *s, qof_members members) {
         must_open_core(s, member, false);
 }
 
+void start_told_to_rejoin(stage *s, unsigned member) {
+    must_open_core(s, member, true);
+}
+
 void start_with_lost_disk(stage *s, unsigned member) {
     disk_wipe(&s->actors[member].disk);
-    must_open_core(s, member, true);
+    start_told_to_rejoin(s, member);
 }
 
 void crash(stage *s, qof_members members) {

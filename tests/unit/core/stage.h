@@ -79,6 +79,8 @@ qof_members everyone(const stage *s);
 /* A member that starts is linked to all that run or are played. */
 void start(stage *s, qof_members members);
 void start_with_lost_disk(stage *s, unsigned member);
+/* With the flag that says so, but with its disk as it is. */
+void start_told_to_rejoin(stage *s, unsigned member);
 /* False if the member refuses to start. */
 bool try_start(stage *s, unsigned member, qof_error *error);
 void crash(stage *s, qof_members members);

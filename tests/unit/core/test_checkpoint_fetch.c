@@ -185,18 +185,31 @@ static void a_snapshot_is_restored_once(void **state) {
     assert_int_equal(s->actors[0].events[QOF_EVENT_RESTORED], 1);
 }
 
+/* Certifies this snapshot in place of the real one. */
+static void certify(stage *s, const Qof__Message *chunk) {
+    Qof__Checkpoint *certified = checkpoint(s, 0)->checkpoint;
+    qof_hash hash = qof_sha256(qof_from_pb(chunk->snapshot_chunk->data));
+    certified->hash = QOF_PB_OF(hash);
+    assert_tolerated(s, 1, checkpoint_signed_by(s, certified, peers(2)));
+}
+
+static void send_certified(stage *s, const Qof__Message *chunk) {
+    certify(s, chunk);
+    assert_tolerated(s, next_source(s), chunk);
+}
+
+static void assert_snapshot_stops_the_member(stage *s, const Qof__Message *chunk) {
+    s->actors[0].may_stop = true;
+    send_certified(s, chunk);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+    assert_false(has_restored(s));
+}
+
 static void a_certified_snapshot_of_an_unknown_version_stops_the_member(void **state) {
     stage *s = begin(state);
     Qof__Message *message = snapshot(s);
     message->snapshot_chunk->data.data[0] = 99;
-    Qof__Checkpoint *newer = checkpoint(s, 0)->checkpoint;
-    qof_hash hash = qof_sha256(qof_from_pb(message->snapshot_chunk->data));
-    newer->hash = QOF_PB_OF(hash);
-    s->actors[0].may_stop = true;
-    assert_tolerated(s, 1, checkpoint_signed_by(s, newer, peers(2)));
-    assert_tolerated(s, next_source(s), message);
-    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
-    assert_false(has_restored(s));
+    assert_snapshot_stops_the_member(s, message);
 }
 
 /* Member 0 lists a transaction, loses its disk, and is started without being told so. */
@@ -226,11 +239,7 @@ static void a_member_stops_when_the_checkpoint_holds_own_batches_that_it_lacks(v
 #define NONCE_AT(member) (CUT_AT(member) + TIP_BYTES + 4)
 
 static void restore(stage *s, const Qof__Message *chunk) {
-    Qof__Checkpoint *certified = checkpoint(s, 0)->checkpoint;
-    qof_hash hash = qof_sha256(qof_from_pb(chunk->snapshot_chunk->data));
-    certified->hash = QOF_PB_OF(hash);
-    assert_tolerated(s, 1, checkpoint_signed_by(s, certified, peers(2)));
-    assert_tolerated(s, next_source(s), chunk);
+    send_certified(s, chunk);
     assert_true(has_restored(s));
 }
 
@@ -353,15 +362,20 @@ static void chunks_of_two_sources_are_never_mixed(void **state) {
 
 /* ---- A member that has decided blocks, and cannot get their batches */
 
-static void decide_without_batches(stage *s, size_t count) {
+static void decide_values(stage *s, size_t count, const Qof__Value *first, const Qof__Value *others) {
     Qof__Blocks answer = QOF__BLOCKS__INIT;
     answer.blocks = qof_arena_alloc(&s->arena, count + 1, sizeof(Qof__Block *));
-    answer.blocks[answer.n_blocks++] =
-        with_value(s, block_on(s, NULL, 101), value_of(s, 0, (uint64_t[4]){0, 1}));
-    for (size_t i = 1; i <= count; i++)
-        answer.blocks[answer.n_blocks++] = block_on(s, answer.blocks[i - 1], 101 + i);
+    answer.blocks[answer.n_blocks++] = with_value(s, block_on(s, NULL, 101), first);
+    for (size_t i = 1; i <= count; i++) {
+        Qof__Block *block = block_on(s, answer.blocks[i - 1], 101 + i);
+        answer.blocks[answer.n_blocks++] = others ? with_value(s, block, others) : block;
+    }
     answer.last = certificate_of(s, answer.blocks[count], PEERS);
     assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, &answer));
+}
+
+static void decide_without_batches(stage *s, size_t count) {
+    decide_values(s, count, value_of(s, 0, (uint64_t[4]){0, 1}), NULL);
 }
 
 static void a_checkpoint_takes_no_decision_back(void **state) {
@@ -382,6 +396,132 @@ static void blocks_from_before_a_jump_are_not_served_for_the_heights_that_it_ski
     assert_tolerated(s, 2, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
     assert_null(last_sent(s, 0, KIND(BLOCKS)));
     assert_int_equal(status_of(s, 0).log_certified, status_of(s, 0).log_end);
+}
+
+/* ---- Jumps of a channel */
+
+#define REJOINS_AT 49
+#define INCARNATION_AT(member) (CUT_AT(member) + TIP_BYTES)
+/* After the cuts come the log's bytes and hash, and the counts of outputs and of positions. */
+#define POSITIONS_AT (CUT_AT(MEMBERS) + 48)
+#define WINDOW_AT (POSITIONS_AT + 16)
+
+static void a_member_that_is_rejoining_jumps_over_its_own_old_batches(void **state) {
+    stage *s = begin(state);
+    crash(s, qof_only(0));
+    start_with_lost_disk(s, 0);
+    tell(s, 1, last_sent(s, 1, KIND(PROGRESS)));
+    Qof__Message *chunk = snapshot(s);
+    qof_store_u64(chunk->snapshot_chunk->data.data + CUT_AT(0), 5);
+    restore(s, chunk);
+    assert_true(status_of(s, 0).rejoining);
+}
+
+static void a_fork_that_was_proven_before_a_rejoin_loses_its_proof_in_a_jump(void **state) {
+    stage *s = begin(state);
+    send_list_of_member_1(s, true);
+    prove_what_is_held(s);
+    Qof__Message *chunk = snapshot(s);
+    uint8_t *data = chunk->snapshot_chunk->data.data;
+    qof_store_u64(data + REJOINS_AT, 1);
+    restore(s, chunk);
+    assert_memory_equal(echoed_tip_of_member_1(s), data + CUT_AT(1), TIP_BYTES);
+}
+
+/* The request is for incarnation 2, so it counts for nothing where it is decided. */
+static void a_request_from_before_a_jump_is_not_applied_after_it(void **state) {
+    stage *s = begin(state);
+    uint64_t height = checkpoint(s, 0)->checkpoint->height;
+    Qof__Value *early = value_of(s, 0, (uint64_t[4]){0, 1});
+    early->rejoin = request_of(s, 3, 2);
+    decide_values(s, height + 1, early, value_of(s, 1, NULL));
+    Qof__Message *chunk = snapshot(s);
+    qof_store_u64(chunk->snapshot_chunk->data.data + REJOINS_AT, 1);
+    qof_buf one = {0};
+    qof_buf_put_u32(&one, 1);
+    memcpy(chunk->snapshot_chunk->data.data + INCARNATION_AT(3), one.data, one.len);
+    qof_buf_free(&one);
+    restore(s, chunk);
+    assert_int_equal(status_of(s, 0).applied, height + 1);
+    assert_int_equal(status_of(s, 0).members[3].incarnation, 1);
+}
+
+static void a_cut_may_use_half_of_the_sequences_and_no_more(void **state) {
+    stage *s = begin(state);
+    Qof__Message *chunk = snapshot(s);
+    qof_store_u64(chunk->snapshot_chunk->data.data + CUT_AT(2), QOF_MAX_SEQUENCE / 2 + 1);
+    assert_snapshot_stops_the_member(s, chunk);
+    crash(s, qof_only(0));
+    begin_knowing_it_is_behind(s);
+    qof_store_u64(chunk->snapshot_chunk->data.data + CUT_AT(2), QOF_MAX_SEQUENCE / 2);
+    restore(s, chunk);
+}
+
+static void a_certified_snapshot_whose_transactions_do_not_parse_stops_the_member(void **state) {
+    stage *s = begin(state);
+    Qof__Message *chunk = snapshot(s);
+    qof_store_u64(chunk->snapshot_chunk->data.data + WINDOW_AT, 65);
+    assert_snapshot_stops_the_member(s, chunk);
+}
+
+/* All outputs before this checkpoint were dropped, so the log is no reason to wait. */
+static void nothing_is_pruned_until_the_disk_has_the_fetched_checkpoint(void **state) {
+    stage *s = begin(state);
+    crash(s, qof_only(0));
+    s->limits.retention_entries = 0;
+    begin_knowing_it_is_behind(s);
+    Qof__Message *chunk = snapshot(s);
+    uint8_t *data = chunk->snapshot_chunk->data.data;
+    uint64_t outputs = qof_read_u64(&(qof_reader){.rest = {data + WINDOW_AT, sizeof outputs}});
+    for (uint64_t i = 0; i < outputs; i++)
+        memset(data + WINDOW_AT + 8 + 36 * i + sizeof(qof_hash), 0, 4);
+    qof_store_u64(data + POSITIONS_AT, 0);
+    s->actors[0].disk_hangs = true;
+    restore(s, chunk);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 0);
+    s->actors[0].disk_hangs = false;
+    run_for(s, QOF_SECOND);
+    assert_int_equal(s->actors[0].disk.tables[QOF_TABLE_CHECKPOINTS].count, 1);
+}
+
+/* ---- A checkpoint whose cut holds member 0's batch with "a", but which knows nothing of that entry */
+
+static Qof__Message *begin_with_a_listed(void **state) {
+    set_version(*state, QOF_FIRST_COMMITTEE_VERSION); /* so that a batch waits for no receipts */
+    stage *s = begin(state);
+    submit(s, 0, "a");
+    run_for(s, 100 * QOF_MS);
+    Qof__Message *chunk = snapshot(s);
+    memcpy(chunk->snapshot_chunk->data.data + CUT_AT(0), last_sent(s, 0, KIND(ECHO))->echo->tips.data,
+           TIP_BYTES);
+    return chunk;
+}
+
+static void assert_newest_batch(const stage *s, uint64_t sequence, const char *tx) {
+    const Qof__Batch *batch = last_sent(s, 0, KIND(BATCH))->batch;
+    assert_int_equal(batch->sequence, sequence);
+    qof_hash id = qof_sha256(qof_bytes_of_text(tx));
+    qof_list_entry entry = qof_batch_entry(qof_from_pb(batch->body), 0);
+    assert_true(qof_hash_equal(&entry.id, &id));
+}
+
+static void an_own_entry_that_the_checkpoint_lacks_is_listed_again(void **state) {
+    restore(*state, begin_with_a_listed(state));
+    assert_newest_batch(*state, 2, "a");
+}
+
+static void it_is_listed_again_though_the_member_crashes_before_its_next_batch(void **state) {
+    stage *s = *state;
+    const Qof__Message *chunk = begin_with_a_listed(state);
+    certify(s, chunk);
+    unsigned source = next_source(s);
+    submit(s, 0, "b"); /* its batch makes the next one wait */
+    run_for(s, QOF_MS);
+    say(s, source, qof_only(0), chunk);
+    run_for(s, 3 * QOF_MS);
+    assert_newest_batch(s, 2, "b");
+    restart(s);
+    assert_newest_batch(s, 3, "a");
 }
 
 int main(void) {
@@ -408,6 +548,14 @@ int main(void) {
         STORY(chunks_of_two_sources_are_never_mixed),
         STORY(a_checkpoint_takes_no_decision_back),
         STORY(blocks_from_before_a_jump_are_not_served_for_the_heights_that_it_skipped),
+        STORY(a_member_that_is_rejoining_jumps_over_its_own_old_batches),
+        STORY(a_fork_that_was_proven_before_a_rejoin_loses_its_proof_in_a_jump),
+        STORY(a_request_from_before_a_jump_is_not_applied_after_it),
+        STORY(a_cut_may_use_half_of_the_sequences_and_no_more),
+        STORY(a_certified_snapshot_whose_transactions_do_not_parse_stops_the_member),
+        STORY(nothing_is_pruned_until_the_disk_has_the_fetched_checkpoint),
+        STORY(an_own_entry_that_the_checkpoint_lacks_is_listed_again),
+        STORY(it_is_listed_again_though_the_member_crashes_before_its_next_batch),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

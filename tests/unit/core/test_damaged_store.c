@@ -50,28 +50,25 @@ static void *stored_message(stage *s, qof_table table, uint64_t key, const Proto
 
 /* An empty value erases the record. */
 static void store(stage *s, qof_table table, uint64_t key, field value) {
-    qof_disk disk = disk_of(s);
-    if (value.len)
-        disk.put(disk.context, table, key, qof_from_pb(value));
-    else
-        disk.erase(disk.context, table, key, key + 1);
-    disk.sync(disk.context);
-    disk_finish_sync(&s->actors[0].disk);
-    disk_crash(&s->actors[0].disk);
+    disk_tamper(&s->actors[0].disk, table, key, qof_from_pb(value));
 }
 
-/* With this value in place of the record, member 0 does not start. With the record as it was, it does. */
-static void assert_damaged(stage *s, qof_table table, uint64_t key, field value, const char *record) {
-    field original = stored(s, table, key);
-    store(s, table, key, value);
+static void assert_does_not_start(stage *s, const char *record) {
     qof_error error;
     s->actors[0].may_stop = true;
     assert_false(try_start(s, 0, &error));
     assert_int_equal(error.code, QOF_DAMAGED);
     if (!strstr(error.message, record))
         fail_msg("\"%s\" does not name %s", error.message, record);
+}
+
+/* With this value in place of the record, member 0 does not start. With the record as it was, it does. */
+static void assert_damaged(stage *s, qof_table table, uint64_t key, field value, const char *record) {
+    field original = stored(s, table, key);
+    store(s, table, key, value);
+    assert_does_not_start(s, record);
     store(s, table, key, original);
-    assert_true(try_start(s, 0, &error));
+    start(s, qof_only(0));
     crash(s, qof_only(0));
 }
 
@@ -115,6 +112,10 @@ static void blocks_must_be_whole_and_in_their_places(void **state) {
     assert_cut_short(s, QOF_TABLE_PROPOSALS, root->view, "a decided block");
     assert_damaged(s, QOF_TABLE_PROPOSALS, root->view, stored(s, QOF_TABLE_PROPOSALS, undecided),
                    "a decided block");
+    assert_damaged(s, QOF_TABLE_PROPOSALS, root->view, (field){0}, "a round that the log holds");
+    Qof__Block *block = stored_message(s, QOF_TABLE_PROPOSALS, root->view, &qof__block__descriptor);
+    block->value = field_of(s, qof_bytes_of_text("no value"));
+    assert_damaged(s, QOF_TABLE_PROPOSALS, root->view, packed(s, &block->base), "a decided value");
     assert_cut_short(s, QOF_TABLE_BLOCKS, root->height, "a number");
     assert_damaged(s, QOF_TABLE_BLOCKS, root->height, (field){0}, "a round that the log holds");
 }
@@ -141,6 +142,9 @@ static void a_proof_must_fit_its_channel_and_have_its_echoes(void **state) {
     assert_proof_damaged(s, &proof);
     proof = *good;
     proof.tail = field_of(s, qof_bytes_of_text("no hash"));
+    assert_proof_damaged(s, &proof);
+    proof.tail.len = (2 * 65536 + 1) * sizeof(qof_hash);
+    proof.tail.data = memset(qof_arena_alloc(&s->arena, proof.tail.len, 1), 0, proof.tail.len);
     assert_proof_damaged(s, &proof);
     proof = *good;
     uint64_t key = good->echoes[0];
@@ -179,6 +183,8 @@ static void a_damaged_entry_is_not_served(void **state) {
     field tx = stored(s, QOF_TABLE_TXS, record.tx_key), certificate = stored(s, QOF_TABLE_CERTIFICATES, 1);
     assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, (field){0});
     assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, (field){tx.len - 1, tx.data});
+    assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, (field){1, tx.data});
+    assert_unreadable(s, QOF_TABLE_LOG, 0, (field){1, tx.data});
     tx.data[0] ^= 1;
     assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, tx);
     assert_unreadable(s, QOF_TABLE_CERTIFICATES, 1, (field){certificate.len - 1, certificate.data});
@@ -206,6 +212,114 @@ static void a_checkpoint_must_be_whole_and_its_snapshot_must_have_its_hash(void 
     assert_damaged(s, QOF_TABLE_CHECKPOINTS, height, (field){0}, "every checkpoint");
 }
 
+static void an_entry_that_is_missing_is_not_made_up(void **state) {
+    stage *s = begin(state);
+    store(s, QOF_TABLE_LOG, 1, (field){0});
+    start(s, qof_only(0));
+    assert_logs(s, qof_only(0), "t0");
+}
+
+static void a_snapshot_that_has_its_hash_must_still_parse(void **state) {
+    stage *s = begin(state);
+    uint64_t height = last_key(s, QOF_TABLE_CHECKPOINTS), key = qof_snapshot_key(height, 0);
+    field snapshot = stored(s, QOF_TABLE_SNAPSHOTS, key);
+    snapshot.data[0] = 99;
+    qof_hash hash = qof_sha256(qof_from_pb(snapshot));
+    Qof__Mark *mark = stored_message(s, QOF_TABLE_CHECKPOINTS, height, &qof__mark__descriptor);
+    mark->checkpoint->hash = QOF_PB_OF(hash);
+    store(s, QOF_TABLE_SNAPSHOTS, key, snapshot);
+    store(s, QOF_TABLE_CHECKPOINTS, height, packed(s, &mark->base));
+    assert_does_not_start(s, "the newest snapshot");
+}
+
+/* It would send another batch with that sequence. */
+static void a_member_must_have_its_own_batches_that_are_proven(void **state) {
+    stage *s = begin(state);
+    Qof__StoredProof *proof = stored_message(s, QOF_TABLE_PROOFS, 0, &qof__stored_proof__descriptor);
+    store(s, QOF_TABLE_BATCHES, qof_batch_key(0, ++proof->sequence), (field){0});
+    store(s, QOF_TABLE_PROOFS, 0, packed(s, &proof->base));
+    assert_does_not_start(s, "a channel's proof");
+}
+
+static void a_stored_batch_that_has_its_hash_must_still_have_an_entry(void **state) {
+    stage *s = begin(state);
+    uint64_t key = last_key(s, QOF_TABLE_BATCHES);
+    field body = field_of(s, qof_bytes_of_text("no entry"));
+    qof_hash hash = qof_sha256(qof_from_pb(body));
+    store(s, QOF_TABLE_BATCHES, key, body);
+    store(s, QOF_TABLE_BATCH_HASHES, key, QOF_PB_OF(hash));
+    assert_does_not_start(s, "a batch is");
+}
+
+static void a_checkpoint_at_the_last_key_is_damage(void **state) {
+    stage *s = begin(state);
+    Qof__Mark *mark = stored_message(s, QOF_TABLE_CHECKPOINTS, 0, &qof__mark__descriptor);
+    mark->checkpoint->height = UINT64_MAX;
+    store(s, QOF_TABLE_CHECKPOINTS, UINT64_MAX, packed(s, &mark->base));
+    assert_does_not_start(s, "a checkpoint");
+}
+
+static void a_block_at_the_last_key_is_damage(void **state) {
+    stage *s = begin(state);
+    store(s, QOF_TABLE_PROPOSALS, UINT64_MAX, field_of(s, qof_bytes_of_text("no block")));
+    assert_does_not_start(s, "an undecided block");
+}
+
+static void a_batch_that_leaves_the_disk_after_the_start_stops_the_member(void **state) {
+    stage *s = begin(state);
+    uint64_t sequence = last_sent(s, 0, KIND(BATCH))->batch->sequence;
+    size_t before = count_sent(s, 0, KIND(BATCH));
+    start(s, qof_only(0));
+    store(s, QOF_TABLE_BATCHES, qof_batch_key(0, sequence), (field){0});
+    s->actors[0].may_stop = true;
+    set_link(s, qof_only(0), 1, true);
+    run_for(s, 10 * QOF_MS);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+    assert_int_equal(count_sent(s, 0, KIND(BATCH)), before);
+}
+
+static void a_proof_is_not_served_with_a_hash_that_is_missing_or_short(void **state) {
+    stage *s = begin(state);
+    field hash = stored(s, QOF_TABLE_BATCH_HASHES, qof_batch_key(0, 2));
+    start(s, qof_only(0));
+    set_link(s, qof_only(0), 1, true);
+    Qof__FetchBatches request = QOF__FETCH_BATCHES__INIT;
+    request.with_proof = true;
+    const size_t lengths[] = {0, hash.len - 1, hash.len};
+    for (size_t i = 0; i < QOF_COUNT(lengths); i++) {
+        store(s, QOF_TABLE_BATCH_HASHES, qof_batch_key(0, 2), (field){lengths[i], hash.data});
+        assert_tolerated(s, 1, MESSAGE(FETCH_BATCHES, fetch_batches, &request));
+        assert_int_equal(last_sent(s, 0, KIND(BATCHES))->batches->proof != NULL, lengths[i] == hash.len);
+    }
+}
+
+/* ---- The limits of single records */
+
+static bool tx_record_decodes(stage *s, size_t size, size_t cut_to) {
+    qof_tx_record record = {.tx = {memset(qof_arena_alloc(&s->arena, size + 1, 1), 0, size), size}};
+    s->text.len = 0;
+    qof_tx_record_encode(&record, &s->text);
+    return qof_tx_record_decode(&record, (qof_bytes){s->text.data, QOF_MIN(s->text.len, cut_to)});
+}
+
+static bool log_record_decodes(stage *s, uint32_t size) {
+    qof_log_record record = {.entry.size = size};
+    s->text.len = 0;
+    qof_log_record_encode(&record, &s->text);
+    return qof_log_record_decode(&record, qof_buf_bytes(&s->text));
+}
+
+static void a_stored_transaction_has_a_size_that_could_be_admitted(void **state) {
+    stage *s = *state;
+    assert_false(tx_record_decodes(s, 0, SIZE_MAX));
+    assert_true(tx_record_decodes(s, 1, SIZE_MAX));
+    assert_false(tx_record_decodes(s, 1, sizeof(qof_hash) + 1));
+    assert_true(tx_record_decodes(s, QOF_MAX_TX_BYTES, SIZE_MAX));
+    assert_false(tx_record_decodes(s, QOF_MAX_TX_BYTES + 1, SIZE_MAX));
+    assert_true(log_record_decodes(s, QOF_MAX_TX_BYTES));
+    assert_false(log_record_decodes(s, QOF_MAX_TX_BYTES + 1));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(the_safety_state_must_be_whole_and_its_certificates_must_hold),
@@ -215,6 +329,15 @@ int main(void) {
         STORY(the_log_must_be_what_the_rounds_give),
         STORY(a_damaged_entry_is_not_served),
         STORY(a_checkpoint_must_be_whole_and_its_snapshot_must_have_its_hash),
+        STORY(an_entry_that_is_missing_is_not_made_up),
+        STORY(a_snapshot_that_has_its_hash_must_still_parse),
+        STORY(a_member_must_have_its_own_batches_that_are_proven),
+        STORY(a_stored_batch_that_has_its_hash_must_still_have_an_entry),
+        STORY(a_checkpoint_at_the_last_key_is_damage),
+        STORY(a_block_at_the_last_key_is_damage),
+        STORY(a_batch_that_leaves_the_disk_after_the_start_stops_the_member),
+        STORY(a_proof_is_not_served_with_a_hash_that_is_missing_or_short),
+        STORY(a_stored_transaction_has_a_size_that_could_be_admitted),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -548,6 +548,34 @@ static void a_timeout_that_is_sent_again_is_the_same_one(void **state) {
     assert_int_equal(status_of(s, 0).view_timeouts, 1);
 }
 
+/* ---- A member whose highest certificate is of a block that it lacks */
+
+static void learn_of_a_distant_block(stage *s) {
+    assert_tolerated(s, 1, progress_of(s, block_on(s, block_on(s, NULL, 49), 50), NULL));
+}
+
+static void the_certificate_inside_a_fetched_block_still_decides(void **state) {
+    stage *s = begin(state);
+    Qof__Blocks *answer = three_blocks(s);
+    gets_vote(s, answer->blocks[0], NULL);
+    gets_vote(s, answer->blocks[1], NULL);
+    learn_of_a_distant_block(s);
+    answer->blocks[2]->view = 5;
+    answer->last = certificate_of(s, answer->blocks[2], quorum(s));
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, answer));
+    assert_at(s, 51, 1);
+}
+
+static void a_block_is_not_served_with_the_certificate_of_another(void **state) {
+    stage *s = begin(state);
+    decide(s, block_on(s, NULL, 1));
+    learn_of_a_distant_block(s);
+    Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
+    request.height = 1;
+    assert_tolerated(s, 3, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
+    assert_null(last_sent(s, 0, KIND(BLOCKS)));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_block_is_decided_when_its_child_of_the_next_view_is_certified),
@@ -598,6 +626,8 @@ int main(void) {
         STORY(a_long_history_is_served_from_the_disk_256_blocks_at_a_time),
         STORY(a_late_certificate_of_an_earlier_view_does_not_make_the_member_forget_its_timeout),
         STORY(a_timeout_that_is_sent_again_is_the_same_one),
+        STORY(the_certificate_inside_a_fetched_block_still_decides),
+        STORY(a_block_is_not_served_with_the_certificate_of_another),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,6 +1,8 @@
 /* What a member serves of its log, and what it keeps of it. K is 4. */
 #include "tests/unit/core/forge.h"
 
+#include "store.pb-c.h"
+
 static stage *begin(void **state) {
     stage *s = *state;
     s->committee.certify_every = 4;
@@ -175,6 +177,175 @@ static void a_stretch_ends_where_a_checkpoint_left_a_gap(void **state) {
     assert_string_equal(log_from(s, 0, 101), "b");
 }
 
+/* ---- A log that is not certified as far as the checkpoint. Each round has three entries. */
+
+static void order_until(stage *s, unsigned end) {
+    for (unsigned at = (unsigned)status_of(s, 1).log_end; at < end; at += 3) {
+        submit_many(s, 1, at, at + 3);
+        run_for(s, 100 * QOF_MS);
+        assert_int_equal(status_of(s, 0).log_end, at + 3);
+    }
+}
+
+/* The position of member 0's newest checkpoint. */
+static uint64_t checkpointed(stage *s) {
+    qof_disk disk = disk_open(&(memory_disk){0});
+    qof_record record;
+    assert_true(disk.last(&s->actors[0].disk, QOF_TABLE_CHECKPOINTS, &record));
+    return ((Qof__Mark *)qof_unpack(&s->arena, &qof__mark__descriptor, record.value, SIZE_MAX))->position;
+}
+
+static bool is_log_signature_for_member_0(const letter *sent) {
+    return is_log_signature(sent) && sent->to == 0;
+}
+
+/* The others certify 21 entries, and a checkpoint at 12. Member 0 gets none of their signatures on the log.
+ */
+static stage *begin_without_certificates(void **state) {
+    stage *s = begin(state);
+    s->loses = is_log_signature_for_member_0;
+    start(s, EVERYONE);
+    run_for(s, 20 * s->limits.view_timeout);
+    order_until(s, 21);
+    assert_int_equal(checkpointed(s), 12);
+    return s;
+}
+
+/* What the member has sent for this position, or NULL. */
+static Qof__LogPoint **point_sent(const stage *s, unsigned member, uint64_t position) {
+    for (size_t i = 0; i < s->letters.count; i++) {
+        const letter *sent = qof_deque_at(&s->letters, i);
+        if (sent->from != member || !is_log_signature(sent))
+            continue;
+        const Qof__LogSignatures *message = sent->message->log_signatures;
+        for (size_t k = 0; k < message->n_points; k++) {
+            if (message->points[k]->position == position)
+                return &message->points[k];
+        }
+    }
+    return NULL;
+}
+
+static void supply_signature(stage *s, uint64_t position) {
+    Qof__LogSignatures message = QOF__LOG_SIGNATURES__INIT;
+    message.points = point_sent(s, 1, position);
+    message.n_points = 1;
+    assert_non_null(message.points);
+    assert_tolerated(s, 1, MESSAGE(LOG_SIGNATURES, log_signatures, &message));
+}
+
+static void assert_not_served(stage *s, uint64_t position) {
+    qof_stretch stretch;
+    qof_error error;
+    assert_false(qof_core_read(s->actors[0].core, position, 99, 99, &stretch, &error));
+    assert_int_equal(error.code, QOF_PRUNED);
+}
+
+static void certificates_before_a_checkpoint_are_skipped_only_after_a_long_wait(void **state) {
+    stage *s = begin_without_certificates(state);
+    supply_signature(s, 8);
+    supply_signature(s, 12);
+    run_for(s, 7 * s->limits.view_timeout);
+    assert_int_equal(status_of(s, 0).log_certified, 0);
+    run_for(s, 2 * s->limits.view_timeout);
+    assert_int_equal(status_of(s, 0).log_certified, 12);
+    assert_string_equal(log_from(s, 0, 4),
+                        "t4 t5 t6 t7 t8 t9 t10 t11"); /* it skipped no more than it had to */
+    assert_not_served(s, 3);
+}
+
+static void no_certificate_beyond_the_checkpoint_is_skipped(void **state) {
+    stage *s = begin_without_certificates(state);
+    supply_signature(s, 4);
+    supply_signature(s, 8);
+    supply_signature(s, 18);
+    run_for(s, 12 * s->limits.view_timeout);
+    assert_int_equal(status_of(s, 0).log_certified, 8);
+    supply_signature(s, 16);
+    assert_int_equal(status_of(s, 0).log_certified, 18);
+}
+
+/* Nobody has a certificate when all crash. K is 5, and the checkpoint is at 12. */
+static stage *crash_uncertified_at(void **state, unsigned end) {
+    stage *s = *state;
+    s->committee.certify_every = 5;
+    set_window(s, 256);
+    s->loses = is_log_signature;
+    start(s, EVERYONE);
+    order_until(s, end);
+    run_for(s, 300 * QOF_MS);
+    assert_int_equal(checkpointed(s), 12);
+    crash(s, EVERYONE);
+    s->loses = NULL;
+    s->letters.count = s->first_in_flight = 0;
+    return s;
+}
+
+static void entries_before_the_checkpoint_are_signed_again_after_a_restart(void **state) {
+    stage *s = crash_uncertified_at(state, 18);
+    start(s, EVERYONE);
+    run_until_silent(s);
+    assert_reads(s, 0, 99, 99, 18, 0);
+    assert_non_null(point_sent(s, 0, 12));
+}
+
+static void a_position_whose_entry_is_lost_is_not_signed(void **state) {
+    stage *s = crash_uncertified_at(state, 15);
+    disk_tamper(&s->actors[0].disk, QOF_TABLE_LOG, 10, (qof_bytes){0});
+    start(s, EVERYONE);
+    run_for(s, QOF_MS);
+    assert_non_null(point_sent(s, 0, 5));
+    assert_null(point_sent(s, 0, 10));
+}
+
+/* ---- Pruning, with one certified checkpoint */
+
+static stage *begin_with_a_chain(void **state, uint64_t retention_entries) {
+    stage *s = begin(state);
+    s->limits.retention_entries = retention_entries;
+    s->has_chain = s->chain_halts = true;
+    start(s, EVERYONE);
+    order_until(s, 18);
+    run_until_silent(s);
+    assert_in_range(checkpointed(s), 1, 17);
+    return s;
+}
+
+static void what_is_pruned_is_not_served_while_the_disk_still_has_it(void **state) {
+    stage *s = begin_with_a_chain(state, 1);
+    s->actors[0].disk_hangs = true;
+    qof_core_commit(s->actors[0].core, checkpointed(s));
+    set_link(s, qof_only(0), 1, true);
+    run_for(s, QOF_MS);
+    assert_int_equal(rows(s, QOF_TABLE_LOG), 18);
+    assert_not_served(s, checkpointed(s) - 1);
+}
+
+static void nothing_is_pruned_that_the_member_has_no_certificate_for(void **state) {
+    stage *s = begin_with_a_chain(state, 1);
+    crash(s, EVERYONE);
+    for (uint64_t position = checkpointed(s); position <= 18; position++)
+        disk_tamper(&s->actors[0].disk, QOF_TABLE_CERTIFICATES, position, (qof_bytes){0});
+    start(s, qof_only(0));
+    qof_core_commit(s->actors[0].core, 18);
+    run_for(s, QOF_SECOND);
+    assert_int_equal(status_of(s, 0).log_first, 0);
+    start(s, peers(3));
+    run_until_silent(s);
+    assert_int_equal(status_of(s, 0).log_first, checkpointed(s));
+}
+
+static void one_whole_interval_stays_however_few_bytes_are_to_be_kept(void **state) {
+    ((stage *)*state)->limits.retention_bytes = 1;
+    stage *s = begin_with_a_chain(state, 1000);
+    uint64_t first_checkpoint = checkpointed(s);
+    s->chain_halts = false;
+    order_until(s, 21);
+    assert_int_equal(status_of(s, 0).log_first, 0);
+    order_until(s, 33);
+    assert_int_equal(status_of(s, 0).log_first, first_checkpoint);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_stretch_keeps_to_its_limits_and_its_tail_ends_at_the_next_multiple_of_k),
@@ -186,6 +357,13 @@ int main(void) {
         STORY(clients_are_refused_at_the_backlog_limit_in_bytes),
         STORY(a_small_entry_does_not_get_into_a_stretch_past_a_large_one),
         STORY(a_stretch_ends_where_a_checkpoint_left_a_gap),
+        STORY(certificates_before_a_checkpoint_are_skipped_only_after_a_long_wait),
+        STORY(no_certificate_beyond_the_checkpoint_is_skipped),
+        STORY(entries_before_the_checkpoint_are_signed_again_after_a_restart),
+        STORY(a_position_whose_entry_is_lost_is_not_signed),
+        STORY(what_is_pruned_is_not_served_while_the_disk_still_has_it),
+        STORY(nothing_is_pruned_that_the_member_has_no_certificate_for),
+        STORY(one_whole_interval_stays_however_few_bytes_are_to_be_kept),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
