@@ -13,7 +13,10 @@ static void on_send(void *context, qof_members to, qof_lane lane, qof_bytes byte
 }
 
 static void on_event(void *context, const qof_event *event) {
-    ((lone_pool *)context)->events[event->kind]++;
+    lone_pool *p = context;
+    p->events[event->kind]++;
+    if (event->kind == QOF_EVENT_OUTPUT)
+        p->last_output = *event;
 }
 
 static void on_own_message(void *context, unsigned from, Qof__Message *message) {
@@ -74,11 +77,16 @@ void add_chain(lone_pool *p) {
     p->log.has_chain = true;
 }
 
+bool runs_again(lone_pool *p) {
+    qof_io_begin(&p->io, p->io.now);
+    qof_pool_run(&p->pool, p->bcch);
+    qof_pool_fetch(&p->pool, !p->is_catching_up);
+    return p->io.wake <= p->io.now;
+}
+
 void run_pool(lone_pool *p) {
     for (bool again = true; again;) {
-        qof_io_begin(&p->io, p->io.now);
-        qof_pool_run(&p->pool, p->bcch);
-        qof_pool_fetch(&p->pool, !p->is_catching_up);
+        runs_again(p);
         qof_io_barrier(&p->io);
         again = qof_io_end(&p->io) <= p->io.now || p->disk.syncing;
         if (p->disk.syncing) {

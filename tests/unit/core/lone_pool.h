@@ -26,6 +26,7 @@ typedef struct lone_pool {
 
     bool is_catching_up;
     unsigned events[QOF_EVENT_FATAL + 1];
+    qof_event last_output;
     unsigned questions; /* to the app */
     qof_deque letters;  /* one for each receiver, since the last `forget_sent` */
     qof_arena arena;
@@ -40,6 +41,8 @@ void lone_free(lone_pool *p);
 /* Gives it a chain, and an app that answers only through `judge`. */
 void add_chain(lone_pool *p);
 
+/* Runs it once. Returns whether it asks for another run at once. */
+bool runs_again(lone_pool *p);
 /* Runs it until nothing more is due now, and syncs its disk. */
 void run_pool(lone_pool *p);
 /* Runs it now, and then whenever it asks for that. */

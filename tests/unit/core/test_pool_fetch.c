@@ -75,7 +75,9 @@ static void bytes_that_are_in_the_members_own_log_are_taken_from_there(void **st
     log_tx(p, "x");
     run_pool(p);
     give_position(p, "x");
-    wait_for(p, FIRST_DELAY);
+    wait_for(p, FIRST_DELAY - 1);
+    p->io.now++;
+    assert_true(runs_again(p));
     assert_true(end_round(p));
     assert_int_equal(p->letters.count, 0);
 }
@@ -152,6 +154,7 @@ static void listed_entries_are_sought_once_the_member_has_caught_up_and_a_lister
     assert_int_equal(p->letters.count, 0);
     qof_io_link(&p->io, 3, true);
     wait_for(p, VIEW_TIMEOUT / 16);
+    run_pool(p);
     assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 1);
     assert_int_equal(p->letters.count, 1);
 }
@@ -162,6 +165,28 @@ static void fruitless_requests_stop_until_more_is_missing(void **state) {
     wait_for(p, 100 * VIEW_TIMEOUT);
     assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 12);
     list_in(p, qof_only(3), "y", 0);
+    wait_for(p, 100 * VIEW_TIMEOUT);
+    assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 24);
+}
+
+static void the_first_request_waits_and_more_missing_entries_do_not_hurry_the_next(void **state) {
+    lone_pool *p = *state;
+    list_in(p, qof_only(3), "x", 0);
+    wait_for(p, VIEW_TIMEOUT / 32 - 1);
+    assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 0);
+    wait_for(p, 1);
+    list_in(p, qof_only(3), "y", 0);
+    wait_for(p, VIEW_TIMEOUT / 8 - 1);
+    assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 1);
+}
+
+static void after_catching_up_the_requests_start_afresh(void **state) {
+    lone_pool *p = *state;
+    list_in(p, qof_only(3), "x", 0);
+    wait_for(p, 100 * VIEW_TIMEOUT);
+    p->is_catching_up = true;
+    run_pool(p);
+    p->is_catching_up = false;
     wait_for(p, 100 * VIEW_TIMEOUT);
     assert_int_equal(count_to(p, 3, KIND(FETCH_TXS)), 24);
 }
@@ -217,6 +242,15 @@ static void a_forced_entry_with_f_passes_is_listed_as_refused_in_the_end(void **
     assert_true(lists_it_without_its_bytes(p));
     assert_false(qof_batch_entry(qof_bcch_body(p->bcch, 0, 1), 0).pass);
     assert_int_equal(p->events[QOF_EVENT_PLACED], 1);
+}
+
+static void that_is_sixteen_view_timeouts_after_it_was_first_sought(void **state) {
+    lone_pool *p = *state;
+    list_in(p, TWO_LISTS, "x", 0);
+    wait_for(p, VIEW_TIMEOUT / 32);
+    assert_int_equal(count_to(p, 1, KIND(FETCH_TXS)), 1);
+    p->io.now += 16 * VIEW_TIMEOUT;
+    assert_true(runs_again(p));
 }
 
 static void but_not_one_with_more_passes_or_fewer_lists_or_in_its_own_list(void **state) {
@@ -351,10 +385,13 @@ int main(void) {
         ALONE(a_request_has_at_most_2048_ids_and_the_forced_come_first),
         ALONE(listed_entries_are_sought_once_the_member_has_caught_up_and_a_lister_is_linked),
         ALONE(fruitless_requests_stop_until_more_is_missing),
+        ALONE(the_first_request_waits_and_more_missing_entries_do_not_hurry_the_next),
+        ALONE(after_catching_up_the_requests_start_afresh),
         ALONE(a_lists_missing_entries_are_counted_until_their_bytes_come),
         ALONE(a_rejoin_voids_the_members_passes_and_has_the_bytes_sought_again),
         ALONE(nothing_is_appended_while_1024_positions_wait_for_signatures_or_after_a_failure),
         ALONE(a_forced_entry_with_f_passes_is_listed_as_refused_in_the_end),
+        ALONE(that_is_sixteen_view_timeouts_after_it_was_first_sought),
         ALONE(but_not_one_with_more_passes_or_fewer_lists_or_in_its_own_list),
         ALONE(nor_under_version_1),
         ALONE(nor_one_that_was_delivered_supplied_or_listed_meanwhile),

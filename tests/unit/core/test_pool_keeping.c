@@ -37,6 +37,15 @@ static void a_retry_waits_for_its_time_and_then_goes_to_all_by_id(void **state) 
     assert_int_equal(sent_to(p, 1, KIND(RELAY), 0)->relay->ids.len, 1 + sizeof(qof_hash));
 }
 
+/* Its reservation, or its place among the unconfirmed, may be what a shed relay waits for. */
+static void a_run_that_clears_its_own_places_asks_for_another(void **state) {
+    lone_pool *p = *state;
+    drop_own(p, "x");
+    assert_false(runs_again(p));
+    p->io.now += FIRST_RETRY;
+    assert_true(runs_again(p));
+}
+
 static void a_retry_joins_an_attempt_that_another_list_begins(void **state) {
     lone_pool *p = *state;
     drop_own(p, "x");
@@ -385,6 +394,7 @@ static void relays_that_are_gathered_leave_before_a_jump_or_a_round(void **state
 int main(void) {
     const struct CMUnitTest tests[] = {
         ALONE(a_retry_waits_for_its_time_and_then_goes_to_all_by_id),
+        ALONE(a_run_that_clears_its_own_places_asks_for_another),
         ALONE(a_retry_joins_an_attempt_that_another_list_begins),
         ALONE(a_retry_ends_when_the_app_withdraws_its_pass),
         ALONE(a_retry_keeps_its_timer_when_an_earlier_one_has_gone),

@@ -81,6 +81,32 @@ static void the_pending_are_visited_in_the_order_of_the_list(void **state) {
     qof_buf_free(&seen);
 }
 
+static void an_output_is_reported_with_its_position_and_its_times(void **state) {
+    lone_pool *p = *state;
+    log_tx(p, "first");
+    qof_time arrived = p->io.now;
+    offer(p, "x");
+    drop_tx(p, "x");
+    assert_int_equal(p->last_output.position, 0);
+    wait_for(p, VIEW_TIMEOUT);
+    log_tx(p, "x");
+    assert_int_equal(p->last_output.position, 1);
+    assert_int_equal(p->last_output.arrived, arrived);
+    assert_int_equal(p->last_output.listed, arrived + VIEW_TIMEOUT / 10);
+}
+
+static void a_list_is_scored_by_its_delivered_entries(void **state) {
+    lone_pool *p = *state;
+    list_in(p, qof_only(3), "expires", 0);
+    list_in(p, qof_only(3), "too early", 0);
+    pass_outputs(p, WINDOW);
+    drop_tx(p, "too early");
+    qof_pool_expire(&p->pool);
+    assert_int_equal(p->pool.peers[3].listed, WINDOW + 1);
+    assert_int_equal(p->pool.peers[3].disagreed, 1);
+    assert_int_equal(p->pool.peers[2].disagreed, 0);
+}
+
 /* ---- Publishing */
 
 static void an_entry_and_all_behind_it_wait_for_the_apps_verdict(void **state) {
@@ -178,6 +204,17 @@ static void what_the_decided_lists_lack_of_an_applied_batch_gets_a_new_place(voi
     assert_int_equal(p->pool.reserved_out[false].entries, 1);
 }
 
+static void a_queued_attempt_whose_id_has_left_the_window_is_relayed_again_at_once(void **state) {
+    lone_pool *p = *state;
+    add_chain(p);
+    drop_tx(p, "x");
+    RELAY(p, "x", .from = 3, .attempt = 1);
+    run_pool(p);
+    pass_outputs(p, WINDOW);
+    assert_true(runs_again(p));
+    assert_int_equal(state_of(p, "x"), QOF_HELD_PLACED);
+}
+
 /* ---- Deferring */
 
 /* "x" is beyond the reservation, which "reserved" has used up. */
@@ -253,6 +290,16 @@ static void one_shedder_and_silence_cost_a_place_after_half_a_view_timeout(void 
     /* Else a faulty member could hold up the queue with it again and again. */
     RELAY(p, "x", .from = 3);
     assert_int_equal(state_of(p, "x"), QOF_HELD_DEFERRED);
+}
+
+static void what_a_peer_said_of_a_deferred_transaction_goes_with_its_link(void **state) {
+    lone_pool *p = *state;
+    relay_unconfirmed(p);
+    shed_by(p, TWO_PEERS, "x");
+    qof_pool_on_link(&p->pool, 3);
+    taken_by(p, qof_only(1), "x");
+    run_pool(p);
+    assert_int_equal(state_of(p, "x"), QOF_HELD_PLACED);
 }
 
 static void silence_alone_does_not_and_the_receipt_is_asked_for_again(void **state) {
@@ -385,18 +432,22 @@ int main(void) {
         ALONE(a_client_is_told_only_what_a_correct_member_has_listed),
         ALONE(a_position_that_has_left_the_window_is_not_reported),
         ALONE(the_pending_are_visited_in_the_order_of_the_list),
+        ALONE(an_output_is_reported_with_its_position_and_its_times),
+        ALONE(a_list_is_scored_by_its_delivered_entries),
         ALONE(an_entry_and_all_behind_it_wait_for_the_apps_verdict),
         ALONE(the_app_is_not_asked_about_what_has_gone_and_a_late_verdict_is_ignored),
         ALONE(batches_are_a_round_interval_apart_or_half_while_others_wait_for_an_echo),
         ALONE(a_batch_has_4096_entries_and_the_member_stops_at_128_beyond_the_cut),
         ALONE(at_twice_the_backlog_the_member_lists_no_more),
         ALONE(what_the_decided_lists_lack_of_an_applied_batch_gets_a_new_place),
+        ALONE(a_queued_attempt_whose_id_has_left_the_window_is_relayed_again_at_once),
         ALONE(a_reserved_place_is_never_lost),
         ALONE(a_deferred_transaction_gets_a_place_once_at_most_f_peers_have_shed_it),
         ALONE(or_once_f_plus_one_lists_hold_it),
         ALONE(and_so_does_a_peers),
         ALONE(or_once_it_can_be_reserved),
         ALONE(one_shedder_and_silence_cost_a_place_after_half_a_view_timeout),
+        ALONE(what_a_peer_said_of_a_deferred_transaction_goes_with_its_link),
         ALONE(silence_alone_does_not_and_the_receipt_is_asked_for_again),
         ALONE(no_client_overtakes_a_deferred_one),
         ALONE(beside_a_chain_only_the_reserved_are_admitted_for_a_view_timeout_after_that),

@@ -179,11 +179,11 @@ static void a_reserved_relay_waits_for_its_reservation_and_not_behind_the_shed(v
 static void the_peers_take_turns_at_the_space_that_is_freed(void **state) {
     lone_pool *p = *state;
     fill(p);
-    RELAY(p, "a", .from = 3);
-    RELAY(p, "b", .from = 3);
+    RELAY(p, "a", .from = 1);
+    RELAY(p, "b", .from = 1);
     log_tx(p, "fill0");
     run_pool(p);
-    RELAY(p, "c", .from = 1);
+    RELAY(p, "c", .from = 3);
     log_tx(p, "a");
     run_pool(p);
     assert_true(has(p, "c"));
@@ -201,6 +201,17 @@ static void a_reservation_is_free_again_once_its_transaction_is_output(void **st
     RELAY(p, "x", .from = 3, .reserved = true);
     RELAY(p, "y", .from = 3, .reserved = true);
     assert_true(has(p, "x") && has(p, "y"));
+}
+
+/* It may have restarted, and lost them. */
+static void a_peer_that_links_again_no_longer_counts_as_the_sender_of_what_was_shed(void **state) {
+    lone_pool *p = *state;
+    fill(p);
+    RELAY(p, "x", .from = 3);
+    qof_pool_on_link(&p->pool, 3);
+    assert_int_equal(waiting_for_space_from(p, 3), 0);
+    RELAY(p, "x", .from = 2);
+    assert_false(has(p, "x"));
 }
 
 static void shed_relays_are_limited_in_number(void **state) {
@@ -372,6 +383,7 @@ int main(void) {
         ALONE(a_reserved_relay_waits_for_its_reservation_and_not_behind_the_shed),
         ALONE(the_peers_take_turns_at_the_space_that_is_freed),
         ALONE(a_reservation_is_free_again_once_its_transaction_is_output),
+        ALONE(a_peer_that_links_again_no_longer_counts_as_the_sender_of_what_was_shed),
         ALONE(shed_relays_are_limited_in_number),
         ALONE(version_1_neither_keeps_shed_relays_nor_counts_their_senders),
         ALONE(a_late_relay_supplies_what_the_log_waits_for),

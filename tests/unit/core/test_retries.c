@@ -15,8 +15,8 @@ static void let_others_refuse(stage *s, const char *prefix) {
         s->actors[member].app_refuses = prefix;
 }
 
-static qof_admission submit_large(stage *s, unsigned number) {
-    char *tx = qof_format("junk%0*u", LARGE - 4, number);
+static qof_admission submit_sized(stage *s, unsigned number, unsigned size) {
+    char *tx = qof_format("junk%0*u", (int)size - 4, number);
     qof_admission admission = submit(s, 0, tx);
     free(tx);
     return admission;
@@ -63,7 +63,7 @@ static void large_retries_neither_cross_the_links_again_nor_shut_out_clients(voi
     let_others_refuse(s, "junk");
     const unsigned count = 34;
     for (unsigned i = 0; i < count; run_for(s, QOF_MS)) {
-        while (i < count && submit_large(s, i) == QOF_ADMITTED)
+        while (i < count && submit_sized(s, i, LARGE) == QOF_ADMITTED)
             i++;
     }
     for (unsigned i = 0; i < 60; i++) {
@@ -82,21 +82,22 @@ static void large_transactions_do_not_shut_out_small_ones(void **state) {
     s->limits.pending_bytes = 64 * LARGE;
     start(s, qof_only(0));
     for (unsigned i = 0; i < 32; i++, run_for(s, QOF_MS))
-        assert_int_equal(submit_large(s, i), QOF_ADMITTED);
-    assert_int_equal(submit_large(s, 32), QOF_REFUSED_POOL_FULL);
+        assert_int_equal(submit_sized(s, i, LARGE), QOF_ADMITTED);
+    assert_int_equal(submit_sized(s, 32, LARGE), QOF_REFUSED_POOL_FULL);
     assert_int_equal(submit(s, 0, "small"), QOF_ADMITTED);
 }
 
 static void what_waits_for_a_retry_has_a_limit_of_its_own(void **state) {
     stage *s = *state;
-    s->limits.pending_bytes = 8 * LARGE;
+    const unsigned size = 1000;
+    s->limits.pending_bytes = 8 * size;
     s->limits.pending_entries = 40;
     begin(s);
     let_others_refuse(s, "junk");
     for (unsigned i = 0; i < 30; i++) {
-        assert_int_equal(submit_large(s, i), QOF_ADMITTED);
+        assert_int_equal(submit_sized(s, i, size), QOF_ADMITTED);
         run_for(s, 100 * QOF_MS);
-        assert_in_range(status_of(s, 0).pending_bytes, 0, 10 * LARGE);
+        assert_in_range(status_of(s, 0).pending_bytes, 0, 10 * size);
     }
     for (unsigned i = 0; i < 100; i++) {
         char *tx = qof_format("junk%u", i);
