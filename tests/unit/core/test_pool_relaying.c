@@ -17,13 +17,16 @@ static void one_relay_holds_transactions_of_one_kind(void **state) {
     RELAY(p, "c", .from = 3);
     list_in(p, qof_only(3), "retried", 0);
     run_pool(p);
+    assert_int_equal(relay_to_1(p, 0)->number, 0);
+    assert_int_not_equal(relay_to_1(p, 1)->number, 0);
     /* A new link is sent them all again, so they do not differ in their receivers. */
     forget_sent(p);
     qof_pool_on_link(&p->pool, 1);
     assert_int_equal(count_to(p, 1, KIND(RELAY)), 4);
     for (size_t i = 0; i < 4; i++) {
         assert_int_equal(relay_to_1(p, i)->reserved, i != 1);
-        assert_int_equal(relay_to_1(p, i)->number != 0, i == 1);
+        /* A receipt for one of them would cover those that have yet to arrive. */
+        assert_int_equal(relay_to_1(p, i)->number, 0);
         assert_int_equal(relay_to_1(p, i)->passed_on, i >= 2);
         assert_int_equal(relay_to_1(p, i)->ids.len > 0, i == 3);
     }
