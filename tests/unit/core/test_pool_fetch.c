@@ -67,7 +67,7 @@ static void only_one_page_is_kept_and_only_from_the_peer_that_was_asked(void **s
     supply(p, 1, "a b");
     supply(p, 1, "c");
     supply(p, 3, "d e f");
-    assert_int_equal(p->pool.page.by_id.count, 1);
+    assert_int_equal(p->pool.page.bytes, strlen("c"));
 }
 
 static void bytes_that_are_in_the_members_own_log_are_taken_from_there(void **state) {

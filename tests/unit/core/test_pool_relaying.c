@@ -43,6 +43,14 @@ static void what_is_passed_on_does_not_use_the_reservation_of_the_members_client
     assert_true(relay_to_1(p, 1)->passed_on);
 }
 
+static void a_relay_that_was_gathered_before_a_link_came_up_still_asks_for_its_receipt(void **state) {
+    lone_pool *p = *state;
+    offer(p, "reserved");
+    offer(p, "x");
+    qof_pool_on_link(&p->pool, 3);
+    assert_int_equal(relay_to_1(p, 1)->number, 2);
+}
+
 static void only_a_retry_of_a_dropped_transaction_goes_by_id(void **state) {
     lone_pool *p = *state;
     p->io.limits.pending_entries = 64;
@@ -125,6 +133,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         ALONE(one_relay_holds_transactions_of_one_kind),
         ALONE(what_is_passed_on_does_not_use_the_reservation_of_the_members_clients),
+        ALONE(a_relay_that_was_gathered_before_a_link_came_up_still_asks_for_its_receipt),
         ALONE(only_a_retry_of_a_dropped_transaction_goes_by_id),
         ALONE(the_bytes_of_a_retry_are_not_relayed_once_it_is_over),
         ALONE(a_relay_ends_at_64_kibibytes),
