@@ -209,6 +209,7 @@ static void a_peer_that_links_again_no_longer_counts_as_the_sender_of_what_was_s
     fill(p);
     RELAY(p, "x", .from = 3);
     qof_pool_on_link(&p->pool, 3);
+    assert_int_equal(p->pool.peers[3].shed_items.bytes, 0);
     assert_int_equal(waiting_for_space_from(p, 3), 0);
     RELAY(p, "x", .from = 2);
     assert_false(has(p, "x"));
