@@ -684,6 +684,39 @@ static void a_member_that_has_stopped_sends_and_hears_nothing(void **state) {
     assert_int_equal(s->letters.count, before);
 }
 
+static void a_restart_after_two_rejoins_keeps_what_was_echoed_since_the_second(void **state) {
+    stage *s = begin(state);
+    Qof__Value *first = value_of(s, 0, NULL), *second = value_of(s, 1, NULL);
+    first->rejoin = request_of(s, 5, 1);
+    second->rejoin = request_of(s, 1, 1);
+    Qof__Block *child = decide(s, with_value(s, block_on(s, NULL, 1), first));
+    decide(s, with_value(s, block_on(s, child, 3), second));
+    Qof__Batch *batch = batch_of(s, 1, 'a');
+    batch->incarnation = 1;
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch));
+    restart(s);
+    assert_echoed(s, "a");
+}
+
+static void a_fork_that_was_left_does_not_count_against_the_channel(void **state) {
+    stage *s = begin(state);
+    for (uint64_t sequence = 1; sequence <= 11; sequence++)
+        assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch_with_entries(s, sequence, 4096)));
+    send_answer(s, answer_of(s, "a"));
+    assert_echoed(s, "a");
+}
+
+static void requests_for_batches_are_limited_to_a_burst_of_500(void **state) {
+    stage *s = begin(state);
+    send_list(s, "a");
+    Qof__FetchBatches request = QOF__FETCH_BATCHES__INIT;
+    request.channel = 1;
+    for (int i = 0; i < 600; i++)
+        say(s, 3, qof_only(0), MESSAGE(FETCH_BATCHES, fetch_batches, &request));
+    run_for(s, 5 * QOF_MS);
+    assert_in_range(count_sent(s, 0, KIND(BATCHES)), 400, 501);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_batch_needs_an_entry),
@@ -744,6 +777,9 @@ int main(void) {
         STORY(a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on),
         STORY(a_fork_is_gone_from_the_disk_before_the_proven_batch_arrives),
         STORY(a_member_that_has_stopped_sends_and_hears_nothing),
+        STORY(a_restart_after_two_rejoins_keeps_what_was_echoed_since_the_second),
+        STORY(a_fork_that_was_left_does_not_count_against_the_channel),
+        STORY(requests_for_batches_are_limited_to_a_burst_of_500),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

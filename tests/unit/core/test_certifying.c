@@ -331,6 +331,38 @@ static void a_member_that_names_no_checkpoint_gets_the_newest_certified_one_if_t
     assert_int_equal(last_sent(s, 0, KIND(CHECKPOINT))->checkpoint->signatures.len, 2 * QOF_SIGNER_BYTES);
 }
 
+static void a_member_stops_if_the_checkpoint_that_is_certified_has_left_its_disk(void **state) {
+    stage *s = begin_alone(state);
+    decide_empty_blocks(s, 8);
+    disk_tamper(&s->actors[0].disk, QOF_TABLE_CHECKPOINTS, 8, (qof_bytes){0});
+    s->actors[0].may_stop = true;
+    assert_tolerated(s, 1, checkpoint_signed_by(s, last_sent(s, 0, KIND(CHECKPOINT))->checkpoint, peers(1)));
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+}
+
+/* ---- Requests. The limit allows a burst of 500. */
+
+static void assert_burst_is_limited(stage *s, const Qof__Message *request, message_kind answer) {
+    size_t before = count_sent(s, 0, answer);
+    for (int i = 0; i < 600; i++)
+        say(s, 3, qof_only(0), request);
+    assert_in_range(count_sent(s, 0, answer) - before, 400, 501);
+}
+
+static void requests_for_a_snapshot_are_limited(void **state) {
+    stage *s = begin_alone(state);
+    decide_empty_blocks(s, 8);
+    Qof__FetchSnapshot request = QOF__FETCH_SNAPSHOT__INIT;
+    request.height = 8;
+    assert_burst_is_limited(s, MESSAGE(FETCH_SNAPSHOT, fetch_snapshot, &request), KIND(SNAPSHOT_CHUNK));
+}
+
+static void requests_for_signatures_are_limited(void **state) {
+    Qof__FetchLogSignatures request = QOF__FETCH_LOG_SIGNATURES__INIT;
+    assert_burst_is_limited(begin(state), MESSAGE(FETCH_LOG_SIGNATURES, fetch_log_signatures, &request),
+                            KIND(LOG_SIGNATURES));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_signature_on_the_log_counts_once),
@@ -354,6 +386,9 @@ int main(void) {
         STORY(a_member_that_is_rejoining_signs_no_checkpoint),
         STORY(signatures_at_a_height_that_has_no_snapshot_here_are_ignored),
         STORY(a_member_that_names_no_checkpoint_gets_the_newest_certified_one_if_that_is_of_use),
+        STORY(a_member_stops_if_the_checkpoint_that_is_certified_has_left_its_disk),
+        STORY(requests_for_a_snapshot_are_limited),
+        STORY(requests_for_signatures_are_limited),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

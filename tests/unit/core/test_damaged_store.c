@@ -293,6 +293,32 @@ static void a_proof_is_not_served_with_a_hash_that_is_missing_or_short(void **st
     }
 }
 
+static void a_failure_at_the_last_key_is_ignored(void **state) {
+    stage *s = begin(state);
+    store(s, QOF_TABLE_FAILURES, UINT64_MAX, field_of(s, qof_bytes_of_text("x")));
+    start(s, qof_only(0));
+    assert_int_equal(lookup(s, 0, "t0").state, QOF_TX_COMMITTED);
+}
+
+static void a_damaged_block_from_before_the_checkpoint_is_not_served(void **state) {
+    stage *s = begin(state);
+    uint64_t view = qof_read_u64(&(qof_reader){.rest = qof_from_pb(stored(s, QOF_TABLE_BLOCKS, 1))});
+    Qof__Block *orphan = stored_message(s, QOF_TABLE_PROPOSALS, view, &qof__block__descriptor);
+    orphan->parent = NULL;
+    const field values[] = {field_of(s, qof_bytes_of_text("no block")), packed(s, &orphan->base),
+                            stored(s, QOF_TABLE_PROPOSALS, view)};
+    start(s, qof_only(0));
+    set_link(s, qof_only(0), 1, true);
+    Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
+    request.height = 1;
+    size_t before = count_sent(s, 0, KIND(BLOCKS));
+    for (size_t i = 0; i < QOF_COUNT(values); i++) {
+        store(s, QOF_TABLE_PROPOSALS, view, values[i]);
+        assert_tolerated(s, 1, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
+        assert_int_equal(count_sent(s, 0, KIND(BLOCKS)) - before, i == 2);
+    }
+}
+
 /* ---- The limits of single records */
 
 static bool tx_record_decodes(stage *s, size_t size, size_t cut_to) {
@@ -337,6 +363,8 @@ int main(void) {
         STORY(a_block_at_the_last_key_is_damage),
         STORY(a_batch_that_leaves_the_disk_after_the_start_stops_the_member),
         STORY(a_proof_is_not_served_with_a_hash_that_is_missing_or_short),
+        STORY(a_failure_at_the_last_key_is_ignored),
+        STORY(a_damaged_block_from_before_the_checkpoint_is_not_served),
         STORY(a_stored_transaction_has_a_size_that_could_be_admitted),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -576,6 +576,23 @@ static void a_block_is_not_served_with_the_certificate_of_another(void **state) 
     assert_null(last_sent(s, 0, KIND(BLOCKS)));
 }
 
+/* Only more than f faulty members could certify both branches. Even then no block is decided out of its
+ * place. */
+static void the_descendants_of_a_block_that_was_replaced_are_not_decided(void **state) {
+    stage *s = begin(state);
+    Qof__Blocks *answer = three_blocks(s);
+    Qof__Block *rival = rival_of(s, answer->blocks[0]), *child = block_on(s, rival, 3);
+    Qof__Block *grandchild = block_on(s, child, 4);
+    assert_true(gets_vote(s, rival, NULL));
+    assert_true(gets_vote(s, child, timeouts_of(s, 2, quorum(s), 1)));
+    assert_true(gets_vote(s, grandchild, NULL));
+    answer->n_blocks = 1;
+    answer->last = answer->blocks[1]->parent;
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, answer));
+    assert_tolerated(s, 1, progress_of(s, grandchild, NULL));
+    assert_at(s, 5, 0);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_block_is_decided_when_its_child_of_the_next_view_is_certified),
@@ -628,6 +645,7 @@ int main(void) {
         STORY(a_timeout_that_is_sent_again_is_the_same_one),
         STORY(the_certificate_inside_a_fetched_block_still_decides),
         STORY(a_block_is_not_served_with_the_certificate_of_another),
+        STORY(the_descendants_of_a_block_that_was_replaced_are_not_decided),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,6 +1,7 @@
 /* What a member serves of its log, and what it keeps of it. K is 4. */
 #include "tests/unit/core/forge.h"
 
+#include "qof/core/state.h"
 #include "store.pb-c.h"
 
 static stage *begin(void **state) {
@@ -110,7 +111,9 @@ static void what_the_chain_did_with_the_log_outlasts_a_restart(void **state) {
     order_ten(s);
     qof_core_fail(s->actors[0].core, 2);
     qof_core_fail(s->actors[0].core, 7);
-    qof_core_fail(s->actors[0].core, 2); /* a block that is replayed */
+    for (int replays = 0; replays < 2; replays++)
+        qof_core_fail(s->actors[0].core, 2);
+    assert_int_equal(lookup(s, 0, "t7").state, QOF_TX_FAILED);
     qof_core_commit(s->actors[0].core, 9);
     submit(s, 0, "more");
     run_for(s, 100 * QOF_MS);
@@ -199,11 +202,10 @@ static bool is_log_signature_for_member_0(const letter *sent) {
     return is_log_signature(sent) && sent->to == 0;
 }
 
-/* The others certify 21 entries, and a checkpoint at 12. Member 0 gets none of their signatures on the log.
- */
-static stage *begin_without_certificates(void **state) {
+/* The others certify 21 entries, and a checkpoint at 12. */
+static stage *begin_losing(void **state, bool (*loses)(const letter *sent)) {
     stage *s = begin(state);
-    s->loses = is_log_signature_for_member_0;
+    s->loses = loses;
     start(s, EVERYONE);
     run_for(s, 20 * s->limits.view_timeout);
     order_until(s, 21);
@@ -242,7 +244,7 @@ static void assert_not_served(stage *s, uint64_t position) {
 }
 
 static void certificates_before_a_checkpoint_are_skipped_only_after_a_long_wait(void **state) {
-    stage *s = begin_without_certificates(state);
+    stage *s = begin_losing(state, is_log_signature_for_member_0);
     supply_signature(s, 8);
     supply_signature(s, 12);
     run_for(s, 7 * s->limits.view_timeout);
@@ -254,8 +256,15 @@ static void certificates_before_a_checkpoint_are_skipped_only_after_a_long_wait(
     assert_not_served(s, 3);
 }
 
+static void the_wait_starts_again_when_a_certificate_comes(void **state) {
+    stage *s = begin_losing(state, is_log_signature_for_member_0);
+    supply_signature(s, 12);
+    supply_signature(s, 4);
+    assert_int_equal(status_of(s, 0).log_certified, 4);
+}
+
 static void no_certificate_beyond_the_checkpoint_is_skipped(void **state) {
-    stage *s = begin_without_certificates(state);
+    stage *s = begin_losing(state, is_log_signature_for_member_0);
     supply_signature(s, 4);
     supply_signature(s, 8);
     supply_signature(s, 18);
@@ -263,6 +272,18 @@ static void no_certificate_beyond_the_checkpoint_is_skipped(void **state) {
     assert_int_equal(status_of(s, 0).log_certified, 8);
     supply_signature(s, 16);
     assert_int_equal(status_of(s, 0).log_certified, 18);
+}
+
+static bool is_any_signature_for_member_0(const letter *sent) {
+    return is_log_signature_for_member_0(sent) ||
+           (sent->message->kind_case == KIND(CHECKPOINT) && sent->to == 0);
+}
+
+static void no_certificate_is_skipped_for_a_checkpoint_that_is_not_certified(void **state) {
+    stage *s = begin_losing(state, is_any_signature_for_member_0);
+    supply_signature(s, 8);
+    run_for(s, 12 * s->limits.view_timeout);
+    assert_int_equal(status_of(s, 0).log_certified, 0);
 }
 
 /* Nobody has a certificate when all crash. K is 5, and the checkpoint is at 12. */
@@ -319,6 +340,7 @@ static void what_is_pruned_is_not_served_while_the_disk_still_has_it(void **stat
     run_for(s, QOF_MS);
     assert_int_equal(rows(s, QOF_TABLE_LOG), 18);
     assert_not_served(s, checkpointed(s) - 1);
+    assert_false(qof_log_entry(&s->actors[0].core->log, checkpointed(s) - 1, &(qof_entry){0}));
 }
 
 static void nothing_is_pruned_that_the_member_has_no_certificate_for(void **state) {
@@ -346,6 +368,33 @@ static void one_whole_interval_stays_however_few_bytes_are_to_be_kept(void **sta
     assert_int_equal(status_of(s, 0).log_first, first_checkpoint);
 }
 
+static void a_member_stops_and_erases_nothing_if_the_checkpoint_to_prune_to_has_left_its_disk(void **state) {
+    stage *s = begin_with_a_chain(state, 1);
+    disk_tamper(&s->actors[0].disk, QOF_TABLE_CHECKPOINTS, status_of(s, 0).checkpoint, (qof_bytes){0});
+    s->actors[0].may_stop = true;
+    qof_core_commit(s->actors[0].core, 18);
+    set_link(s, qof_only(0), 1, true);
+    run_for(s, QOF_SECOND);
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+    assert_int_equal(rows(s, QOF_TABLE_LOG), 18);
+}
+
+static void nothing_is_appended_while_1024_positions_wait_for_signatures(void **state) {
+    stage *s = *state;
+    s->committee.certify_every = 1;
+    set_window(s, 65536);
+    s->holds = is_log_signature;
+    start(s, EVERYONE & ~qof_only(3));
+    submit_many(s, 0, 0, 1030);
+    run_for(s, 100 * QOF_MS);
+    assert_int_equal(status_of(s, 0).log_end, 1024);
+    crash(s, qof_only(2));
+    s->holds = NULL;
+    release_held(s, NULL);
+    run_for(s, 10 * QOF_MS);
+    assert_int_equal(status_of(s, 0).log_certified, 1030);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_stretch_keeps_to_its_limits_and_its_tail_ends_at_the_next_multiple_of_k),
@@ -358,12 +407,16 @@ int main(void) {
         STORY(a_small_entry_does_not_get_into_a_stretch_past_a_large_one),
         STORY(a_stretch_ends_where_a_checkpoint_left_a_gap),
         STORY(certificates_before_a_checkpoint_are_skipped_only_after_a_long_wait),
+        STORY(the_wait_starts_again_when_a_certificate_comes),
         STORY(no_certificate_beyond_the_checkpoint_is_skipped),
+        STORY(no_certificate_is_skipped_for_a_checkpoint_that_is_not_certified),
         STORY(entries_before_the_checkpoint_are_signed_again_after_a_restart),
         STORY(a_position_whose_entry_is_lost_is_not_signed),
         STORY(what_is_pruned_is_not_served_while_the_disk_still_has_it),
         STORY(nothing_is_pruned_that_the_member_has_no_certificate_for),
         STORY(one_whole_interval_stays_however_few_bytes_are_to_be_kept),
+        STORY(a_member_stops_and_erases_nothing_if_the_checkpoint_to_prune_to_has_left_its_disk),
+        STORY(nothing_is_appended_while_1024_positions_wait_for_signatures),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -49,6 +49,14 @@ static void list(stage *s, qof_members members, unsigned from, unsigned until) {
     send_batch(s, members, &body);
 }
 
+static void pass(stage *s, unsigned number) {
+    qof_buf body = {0};
+    qof_list_entry passed = entry_of(number, 0, true);
+    qof_batch_begin(&body, status_of(s, 0).outputs);
+    qof_batch_append(&body, &passed);
+    send_batch(s, peers(3), &body);
+}
+
 /* Decides a block with this value, and before it the empty one that the last call left. Member 0 leads none
  * of the views. Returns the block's height. */
 static uint64_t say_decided(stage *s, const Qof__Value *value) {
@@ -139,10 +147,15 @@ static void a_checkpoint_is_due_after_256_mib_of_transactions(void **state) {
 }
 
 static void a_checkpoint_that_is_taken_during_recovery_is_the_same(void **state) {
+    set_version(*state, QOF_FIRST_COMMITTEE_VERSION); /* so that a batch waits for no receipts */
     stage *s = begin(state);
+    submit(s, 0, "t999");
     submit(s, 0, "mine");
-    output(s, 0, 32);
+    pass(s, 999);
+    list(s, peers(3), 0, 31);
+    decide_round(s);
     output(s, 32, 64);
+    assert_true(lookup(s, 0, "mine").durable);
     const Qof__Mark *before = mark_at(s, 3);
     disk_tamper(&s->actors[0].disk, QOF_TABLE_CHECKPOINTS, 3, (qof_bytes){0});
     restart(s);
@@ -205,11 +218,7 @@ static void a_batch_that_is_decided_over_a_window_late_is_void_and_is_listed_aga
 
 static void no_round_is_applied_until_the_one_before_it_is_logged(void **state) {
     stage *s = begin(state);
-    qof_buf body = {0};
-    qof_list_entry passed = entry_of(0, 0, true); /* and member 0 lacks its bytes */
-    qof_batch_begin(&body, 0);
-    qof_batch_append(&body, &passed);
-    send_batch(s, peers(3), &body);
+    pass(s, 0); /* member 0 lacks its bytes */
     decide_round(s);
     list(s, peers(3), 1, 2);
     decide_round(s);
@@ -314,6 +323,37 @@ static void a_store_whose_checkpoint_is_beyond_its_decided_blocks_is_damaged(voi
     assert_int_equal(error.code, QOF_DAMAGED);
 }
 
+/* ---- A member that is not echoed, and one that has stopped */
+
+static uint64_t echoed_of_member_1(const stage *s) {
+    field tips = last_sent(s, 0, KIND(ECHO))->echo->tips;
+    return qof_read_u64(&(qof_reader){.rest = {tips.data + tips.len / MEMBERS, sizeof(uint64_t)}});
+}
+
+static void a_list_is_not_echoed_beyond_its_quota_of_entries_whose_bytes_never_came(void **state) {
+    stage *s = begin(state);
+    list(s, qof_only(1), 0, 16);
+    decide_round(s);
+    list(s, qof_only(1), 16, 17);
+    assert_int_equal(echoed_of_member_1(s), 2);
+    decide_round(s);
+    list(s, qof_only(1), 17, 18);
+    assert_int_equal(echoed_of_member_1(s), 2);
+}
+
+static void a_member_that_has_stopped_applies_no_round_and_syncs_nothing(void **state) {
+    stage *s = begin(state);
+    list(s, peers(3), 0, 1);
+    prove_what_is_held(s);
+    run_for(s, QOF_SECOND);
+    say_decided(s, value_of(s, 0, cut));
+    s->actors[0].may_stop = s->actors[0].disk_hangs = true;
+    qof_io_damaged(&s->actors[0].core->io, "some record");
+    run_for(s, QOF_SECOND);
+    assert_int_equal(status_of(s, 0).outputs, 0);
+    assert_false(s->actors[0].disk.syncing);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_checkpoint_is_due_after_half_a_window_of_outputs_even_across_a_restart),
@@ -332,6 +372,8 @@ int main(void) {
         STORY(a_rejoin_voids_no_passes_in_version_1),
         STORY(the_rejoin_count_of_a_checkpoint_is_that_of_the_clocks_after_a_restart),
         STORY(a_store_whose_checkpoint_is_beyond_its_decided_blocks_is_damaged),
+        STORY(a_list_is_not_echoed_beyond_its_quota_of_entries_whose_bytes_never_came),
+        STORY(a_member_that_has_stopped_applies_no_round_and_syncs_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
