@@ -67,7 +67,8 @@ def _as_root(advice: str) -> list[str]:
 
 
 def packages(names: Sequence[str]) -> None:
-    if not shutil.which("apt-get"):
+    # Not apt-get, which a test's PATH lacks.
+    if not shutil.which("dpkg-query"):
         say(f"This is not Debian. If a step fails, install the equivalents of: {' '.join(names)}")
         return
     if not (missing := _missing_packages(names)):

@@ -52,6 +52,14 @@ static void check_span(sim_world *world, const sim_task *task) {
     if (!admission->stands || admission->resets != process->resets)
         return;
     admission->stands = false;
+    /* So may one that holds as many as can wait for a retry: docs/protocol.md states that limit. */
+    qof_status status;
+    qof_core_status(process->core, &status);
+    if (status.pending_entries >=
+        QOF_MIN(world->scenario.limits.pending_entries, world->committee.window / 4)) {
+        sim_forgive_tx(process, tx);
+        return;
+    }
     qof_time tried = sim_clock(process) - admission->at;
     sim_saw(world, SIM_RETRIES_USED_UP);
     if (tried < SIM_RETRY_SPAN * world->scenario.limits.view_timeout)

@@ -121,12 +121,15 @@ static qof_time open_everywhere_at(const sim_world *world, const sim_entry *entr
     if (!entry->delivered)
         return 0;
     const qof_deque *outputs = &world->history->outputs;
-    bool is_new_life = !sim_open_attempt(world, entry);
-    const sim_output *awaited =
-        qof_deque_at(outputs, entry->output + (is_new_life ? world->committee.window : 0));
-    qof_time applied = reached_at(world, &awaited->applied);
-    return is_new_life || !awaited->logged ? applied
-                                           : QOF_MAX(applied, reached_at(world, &awaited->committed));
+    const sim_output *last = qof_deque_at(outputs, entry->output);
+    bool has_left_window = entry->output + world->committee.window < outputs->count;
+    bool is_final = last->logged && !sim_has_failed(world, last->position);
+    if (!sim_open_attempt(world, entry) || (is_final && has_left_window)) {
+        const sim_output *evicting = qof_deque_at(outputs, entry->output + world->committee.window);
+        return reached_at(world, &evicting->applied);
+    }
+    qof_time applied = reached_at(world, &last->applied);
+    return last->logged ? QOF_MAX(applied, reached_at(world, &last->committed)) : applied;
 }
 
 /* When an entry that a correct member had at `since` must have reached all of them. On a timely network that

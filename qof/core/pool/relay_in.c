@@ -51,11 +51,13 @@ static bool is_void(const qof_pool *pool, uint64_t seen) {
  * window, or, if it has left already, the entry that kept a later attempt open has expired. */
 static bool may_open_soon(const qof_pool *pool, const qof_tx *tx, const item *relayed) {
     uint64_t open = tx ? tx->attempt : 0;
+    bool has_left_window = tx && relayed->seen >= tx->opened_at + pool->io->committee->window;
     if (relayed->attempt == 0 && open > 0)
-        return relayed->seen >= tx->opened_at + pool->io->committee->window;
+        return has_left_window;
     if (relayed->attempt != open)
         return relayed->attempt > open && relayed->seen > pool->txs->outputs;
-    return pool->judge.check && tx && tx->position != QOF_NO_POSITION && tx->position >= pool->log->committed;
+    return (has_left_window && tx->outputs) || (pool->judge.check && tx && tx->position != QOF_NO_POSITION &&
+                                                tx->position >= pool->log->committed);
 }
 
 /* Attempt numbers start again once an id has left the window. A sender that had not seen the last output

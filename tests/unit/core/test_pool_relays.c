@@ -104,6 +104,21 @@ static void attempt_0_waits_for_an_entry_that_is_about_to_expire(void **state) {
     assert_true(has(p, "x"));
 }
 
+/* Member 3's entry keeps attempt 1 open, and any member may list that once the success has left its window.
+ */
+static void a_later_attempt_waits_for_the_success_to_leave_the_window(void **state) {
+    lone_pool *p = *state;
+    log_tx(p, "x");
+    list_in(p, qof_only(3), "x", 0);
+    pass_outputs(p, WINDOW - 1);
+    RELAY(p, "x", .from = 1, .attempt = 1, .ahead = 1);
+    run_pool(p);
+    assert_false(has(p, "x"));
+    pass_outputs(p, 1);
+    run_pool(p);
+    assert_true(has(p, "x"));
+}
+
 static void an_early_relay_waits_for_eight_view_timeouts(void **state) {
     lone_pool *p = *state;
     RELAY(p, "x", .from = 3, .attempt = 1, .ahead = 2);
@@ -376,6 +391,7 @@ int main(void) {
         ALONE(the_attempts_end_before_their_number_overflows),
         ALONE(the_next_attempt_of_a_logged_transaction_waits_to_see_whether_it_failed),
         ALONE(attempt_0_waits_for_an_entry_that_is_about_to_expire),
+        ALONE(a_later_attempt_waits_for_the_success_to_leave_the_window),
         ALONE(an_early_relay_waits_for_eight_view_timeouts),
         ALONE(early_relays_are_limited_in_number_and_to_a_share_of_the_bytes),
         ALONE(a_full_pool_takes_what_f_plus_one_lists_hold),
