@@ -46,7 +46,7 @@ void sim_note_refusal(sim_process *process, const sim_tx *tx) {
 
 /* A member that restarts or jumps to a checkpoint may rightly let go of what it held. */
 static void check_span(sim_world *world, const sim_task *task) {
-    const sim_process *process = task->process;
+    sim_process *process = task->process;
     const sim_tx *tx = task->subject;
     sim_admission *admission = &sim_tx_of(world, &tx->id)->admissions[process->member];
     if (!admission->stands || admission->resets != process->resets)
