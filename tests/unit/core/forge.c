@@ -279,3 +279,11 @@ Qof__Block *decide(stage *s, Qof__Block *block) {
     assert_int_equal(status_of(s, 0).decided, block->height);
     return child;
 }
+
+void supply_blocks(stage *s, Qof__Block **blocks, size_t count) {
+    Qof__Blocks answer = QOF__BLOCKS__INIT;
+    answer.blocks = blocks;
+    answer.n_blocks = count;
+    answer.last = certificate_of(s, blocks[count - 1], quorum(s));
+    assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, &answer));
+}

@@ -77,6 +77,9 @@ bool gets_vote(stage *s, Qof__Block *block, Qof__TimeoutCertificate *timeouts);
  * child. */
 Qof__Block *decide(stage *s, Qof__Block *block);
 
+/* Hands member 0 a branch as the answer to a fetch, with a certificate for each block. */
+void supply_blocks(stage *s, Qof__Block **blocks, size_t count);
+
 /* A copy of a message or of one of its parts, in the arena. */
 #define KEPT(s, type, ...) ((type *)keep(s, &(type)__VA_ARGS__, sizeof(type)))
 void *keep(stage *s, const void *object, size_t size);

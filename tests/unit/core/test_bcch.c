@@ -3,7 +3,9 @@
  * letter for each. */
 #include "tests/unit/core/forge.h"
 
+#include "qof/core/bcch/state.h"
 #include "qof/core/io/records.h"
+#include "qof/core/state.h"
 
 #define N 6
 #define TIP_BYTES (sizeof(uint64_t) + sizeof(qof_hash))
@@ -717,69 +719,171 @@ static void requests_for_batches_are_limited_to_a_burst_of_500(void **state) {
     assert_in_range(count_sent(s, 0, KIND(BATCHES)), 400, 501);
 }
 
+static void an_answer_ends_with_the_batch_that_takes_it_past_a_mebibyte(void **state) {
+    stage *s = begin(state);
+    for (uint64_t sequence = 1; sequence <= 9; sequence++)
+        assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch_with_entries(s, sequence, 4096)));
+    assert_int_equal(fetch(s, 1, 0)->n_batches, 8);
+}
+
+static void proven_batches_that_no_cut_needs_keep_to_the_limit(void **state) {
+    stage *s = begin(state);
+    Qof__Batches *answer = answer_of(s, repeated(s, 257));
+    answer->n_batches--;
+    send_answer(s, answer);
+    /* This cut waits for a batch of member 2. */
+    decide(s, with_value(s, block_on(s, NULL, 1), value_of(s, 0, (uint64_t[N]){0, 256, 1})));
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, answer->batches[256]));
+    assert_echoed(s, repeated(s, 256));
+}
+
+/* The peer would take it for malformed. */
+static void no_proof_of_more_than_65536_batches_is_served(void **state) {
+    stage *s = begin(state);
+    Qof__Batches *answer = answer_of(s, "a");
+    send_answer(s, answer);
+    decide(s, with_value(s, block_on(s, NULL, 1), value_of(s, 0, (uint64_t[N]){0, 1})));
+    const Qof__Echo *far = echo_of(s, 1, repeated(s, 65537));
+    for (size_t i = 0; i < answer->proof->n_echoes; i++) {
+        Qof__Echo *echo = answer->proof->echoes[i];
+        echo->tips = far->tips;
+        echo->signature = signature_of(s, echo->signer, QOF_TAG_ECHO, hash_of(&echo->rejoins, 1, echo->tips));
+    }
+    answer->proof->after = 1;
+    answer->proof->hashes = hashes_of(s, repeated(s, 65536));
+    send_answer(s, answer);
+    assert_null(fetch(s, 1, 0)->proof);
+    assert_int_equal(fetch(s, 1, 1)->proof->hashes.len, answer->proof->hashes.len);
+}
+
+/* Peers that rely on its clock must be able to get a proof of all that the clock counts. */
+static void a_shorter_proof_does_not_replace_the_one_that_is_served(void **state) {
+    stage *s = begin(state);
+    send_answer(s, answer_of(s, "ab"));
+    send_answer(s, answer_of(s, "a"));
+    assert_non_null(fetch(s, 1, 1)->proof);
+}
+
+static void only_a_gap_in_the_present_incarnation_is_fetched(void **state) {
+    stage *s = begin(state);
+    Qof__Batch *later = batch_of(s, 2, 'x');
+    later->incarnation = 1;
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, later));
+    run_for(s, s->limits.view_timeout);
+    assert_null(last_sent(s, 0, KIND(FETCH_BATCHES)));
+    assert_tolerated(s, 1, MESSAGE(BATCH, batch, batch_of(s, 3, 'c')));
+    run_for(s, s->limits.view_timeout);
+    assert_non_null(last_sent(s, 0, KIND(FETCH_BATCHES)));
+}
+
+static void a_sender_keeps_to_half_of_the_entries_that_a_channel_may_hold(void **state) {
+    qof_bcch *bcch = begin(state)->actors[0].core->bcch;
+    bcch->channels[0].entries = qof_bcch_max_held_entries(bcch) / 2 - 1;
+    assert_true(qof_bcch_may_broadcast(bcch));
+    bcch->channels[0].entries++;
+    assert_false(qof_bcch_may_broadcast(bcch));
+}
+
+/* ---- Member 1's list has a window of ids whose bytes have not come */
+
+static stage *begin_over_quota(void **state) {
+    stage *s = begin(state);
+    s->actors[0].core->pool.peers[1].unlisted = s->committee.window;
+    s->actors[0].wake = s->now;
+    run_for(s, QOF_MS);
+    return s;
+}
+
+static void over_its_quota_a_list_is_held_only_as_far_as_it_is_proven(void **state) {
+    stage *s = begin_over_quota(state);
+    send_answer(s, answer_of(s, "a"));
+    decide(s, with_value(s, block_on(s, NULL, 1), value_of(s, 0, (uint64_t[N]){0, 2})));
+    assert_echoed(s, "a");
+    send_list(s, "ab");
+    assert_echoed(s, "a");
+}
+
+static void the_quota_is_raised_while_the_member_is_stuck(void **state) {
+    stage *s = begin_over_quota(state);
+    submit(s, 0, "waiting");
+    send_list(s, "a");
+    assert_echoed(s, "");
+    run_for(s, 2 * s->limits.view_timeout + QOF_SECOND);
+    assert_echoed(s, "a");
+}
+
+static const struct CMUnitTest tests[] = {
+    STORY(a_batch_needs_an_entry),
+    STORY(the_last_entry_of_a_batch_must_be_whole),
+    STORY(a_batch_has_at_most_4096_entries),
+    STORY(sequences_start_at_one),
+    STORY(a_sequence_must_fit_in_a_key),
+    STORY(a_second_batch_of_one_sequence_is_not_echoed_even_after_a_restart),
+    STORY(a_batch_is_echoed_only_once_the_disk_has_it),
+    STORY(an_early_batch_waits_for_the_one_before_it),
+    STORY(only_its_sender_can_get_an_unproven_batch_echoed),
+    STORY(a_batch_of_a_later_incarnation_waits_for_the_rejoin),
+    STORY(a_batch_of_an_old_incarnation_is_not_echoed),
+    STORY(at_most_256_batches_beyond_the_cut_are_echoed),
+    STORY(no_batch_is_echoed_once_the_channel_holds_its_share_of_entries),
+    STORY(proven_batches_that_the_cut_needs_are_held_beyond_the_limit),
+    STORY(an_echo_counts_once),
+    STORY(an_echo_of_another_batch_does_not_count),
+    STORY(an_echo_of_another_rejoin_count_does_not_count),
+    STORY(an_echo_beyond_what_is_held_counts_once_that_has_arrived),
+    STORY(a_member_may_send_only_its_own_echo),
+    STORY(an_echo_has_a_tip_for_each_member),
+    STORY(the_signature_of_an_echo_must_be_whole),
+    STORY(an_echo_must_be_signed),
+    STORY(after_a_rejoin_all_beyond_the_cut_is_proved_again),
+    STORY(an_answer_must_be_about_a_member),
+    STORY(an_answer_has_at_most_256_batches),
+    STORY(a_proof_needs_n_minus_f_echoes),
+    STORY(a_proof_may_not_repeat_a_signer),
+    STORY(the_signer_of_an_echo_must_be_a_member),
+    STORY(the_echoes_of_a_proof_must_be_of_one_rejoin_count),
+    STORY(the_hashes_must_reach_each_tip),
+    STORY(the_last_hash_must_be_whole),
+    STORY(the_hashes_may_go_at_most_256_beyond_what_they_prove),
+    STORY(a_proof_spans_at_most_65536_batches),
+    STORY(a_proof_may_not_go_beyond_the_last_sequence),
+    STORY(the_hashes_must_lead_to_the_digest_of_each_echo),
+    STORY(each_echo_of_a_proof_must_be_signed),
+    STORY(a_proof_proves_only_the_lowest_of_its_tips),
+    STORY(a_batch_must_have_the_hash_that_is_proven_even_if_its_sender_sends_it),
+    STORY(an_old_proof_takes_nothing_back),
+    STORY(a_proof_replaces_the_fork_that_was_echoed),
+    STORY(a_proof_does_not_free_the_member_to_echo_another_batch_after_it),
+    STORY(a_proof_of_a_later_rejoin_count_is_not_displaced_by_the_old_count),
+    STORY(a_proof_of_a_later_rejoin_count_replaces_a_longer_one_of_the_old),
+    STORY(a_member_stops_when_it_sees_a_proof_of_own_batches_that_it_lacks),
+    STORY(a_request_must_be_about_a_member),
+    STORY(the_proof_that_is_served_has_the_hashes_up_to_its_highest_echo),
+    STORY(nothing_is_served_until_the_disk_has_dropped_a_fork),
+    STORY(an_answer_has_the_batches_before_the_cut_too_and_256_at_most),
+    STORY(batches_with_no_proof_must_be_of_a_member_too),
+    STORY(a_proof_that_goes_no_further_than_the_cut_is_ignored),
+    STORY(a_proof_of_own_batches_that_the_member_has_does_not_stop_it),
+    STORY(a_restart_after_a_rejoin_keeps_what_was_echoed_of_the_new_incarnation),
+    STORY(the_same_request_decided_again_is_no_second_rejoin),
+    STORY(hashes_that_were_proven_before_a_rejoin_bind_nothing_after_it),
+    STORY(unproven_batches_keep_to_the_limit_even_if_the_cut_needs_them),
+    STORY(a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on),
+    STORY(a_fork_is_gone_from_the_disk_before_the_proven_batch_arrives),
+    STORY(a_member_that_has_stopped_sends_and_hears_nothing),
+    STORY(a_restart_after_two_rejoins_keeps_what_was_echoed_since_the_second),
+    STORY(a_fork_that_was_left_does_not_count_against_the_channel),
+    STORY(requests_for_batches_are_limited_to_a_burst_of_500),
+    STORY(an_answer_ends_with_the_batch_that_takes_it_past_a_mebibyte),
+    STORY(proven_batches_that_no_cut_needs_keep_to_the_limit),
+    STORY(no_proof_of_more_than_65536_batches_is_served),
+    STORY(a_shorter_proof_does_not_replace_the_one_that_is_served),
+    STORY(only_a_gap_in_the_present_incarnation_is_fetched),
+    STORY(a_sender_keeps_to_half_of_the_entries_that_a_channel_may_hold),
+    STORY(over_its_quota_a_list_is_held_only_as_far_as_it_is_proven),
+    STORY(the_quota_is_raised_while_the_member_is_stuck),
+};
+
 int main(void) {
-    const struct CMUnitTest tests[] = {
-        STORY(a_batch_needs_an_entry),
-        STORY(the_last_entry_of_a_batch_must_be_whole),
-        STORY(a_batch_has_at_most_4096_entries),
-        STORY(sequences_start_at_one),
-        STORY(a_sequence_must_fit_in_a_key),
-        STORY(a_second_batch_of_one_sequence_is_not_echoed_even_after_a_restart),
-        STORY(a_batch_is_echoed_only_once_the_disk_has_it),
-        STORY(an_early_batch_waits_for_the_one_before_it),
-        STORY(only_its_sender_can_get_an_unproven_batch_echoed),
-        STORY(a_batch_of_a_later_incarnation_waits_for_the_rejoin),
-        STORY(a_batch_of_an_old_incarnation_is_not_echoed),
-        STORY(at_most_256_batches_beyond_the_cut_are_echoed),
-        STORY(no_batch_is_echoed_once_the_channel_holds_its_share_of_entries),
-        STORY(proven_batches_that_the_cut_needs_are_held_beyond_the_limit),
-        STORY(an_echo_counts_once),
-        STORY(an_echo_of_another_batch_does_not_count),
-        STORY(an_echo_of_another_rejoin_count_does_not_count),
-        STORY(an_echo_beyond_what_is_held_counts_once_that_has_arrived),
-        STORY(a_member_may_send_only_its_own_echo),
-        STORY(an_echo_has_a_tip_for_each_member),
-        STORY(the_signature_of_an_echo_must_be_whole),
-        STORY(an_echo_must_be_signed),
-        STORY(after_a_rejoin_all_beyond_the_cut_is_proved_again),
-        STORY(an_answer_must_be_about_a_member),
-        STORY(an_answer_has_at_most_256_batches),
-        STORY(a_proof_needs_n_minus_f_echoes),
-        STORY(a_proof_may_not_repeat_a_signer),
-        STORY(the_signer_of_an_echo_must_be_a_member),
-        STORY(the_echoes_of_a_proof_must_be_of_one_rejoin_count),
-        STORY(the_hashes_must_reach_each_tip),
-        STORY(the_last_hash_must_be_whole),
-        STORY(the_hashes_may_go_at_most_256_beyond_what_they_prove),
-        STORY(a_proof_spans_at_most_65536_batches),
-        STORY(a_proof_may_not_go_beyond_the_last_sequence),
-        STORY(the_hashes_must_lead_to_the_digest_of_each_echo),
-        STORY(each_echo_of_a_proof_must_be_signed),
-        STORY(a_proof_proves_only_the_lowest_of_its_tips),
-        STORY(a_batch_must_have_the_hash_that_is_proven_even_if_its_sender_sends_it),
-        STORY(an_old_proof_takes_nothing_back),
-        STORY(a_proof_replaces_the_fork_that_was_echoed),
-        STORY(a_proof_does_not_free_the_member_to_echo_another_batch_after_it),
-        STORY(a_proof_of_a_later_rejoin_count_is_not_displaced_by_the_old_count),
-        STORY(a_proof_of_a_later_rejoin_count_replaces_a_longer_one_of_the_old),
-        STORY(a_member_stops_when_it_sees_a_proof_of_own_batches_that_it_lacks),
-        STORY(a_request_must_be_about_a_member),
-        STORY(the_proof_that_is_served_has_the_hashes_up_to_its_highest_echo),
-        STORY(nothing_is_served_until_the_disk_has_dropped_a_fork),
-        STORY(an_answer_has_the_batches_before_the_cut_too_and_256_at_most),
-        STORY(batches_with_no_proof_must_be_of_a_member_too),
-        STORY(a_proof_that_goes_no_further_than_the_cut_is_ignored),
-        STORY(a_proof_of_own_batches_that_the_member_has_does_not_stop_it),
-        STORY(a_restart_after_a_rejoin_keeps_what_was_echoed_of_the_new_incarnation),
-        STORY(the_same_request_decided_again_is_no_second_rejoin),
-        STORY(hashes_that_were_proven_before_a_rejoin_bind_nothing_after_it),
-        STORY(unproven_batches_keep_to_the_limit_even_if_the_cut_needs_them),
-        STORY(a_member_that_is_rejoining_takes_its_old_batches_but_passes_none_on),
-        STORY(a_fork_is_gone_from_the_disk_before_the_proven_batch_arrives),
-        STORY(a_member_that_has_stopped_sends_and_hears_nothing),
-        STORY(a_restart_after_two_rejoins_keeps_what_was_echoed_since_the_second),
-        STORY(a_fork_that_was_left_does_not_count_against_the_channel),
-        STORY(requests_for_batches_are_limited_to_a_burst_of_500),
-    };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -2,6 +2,8 @@
  * and the network loses their signatures. The test then sends its own. f + 1 is three. */
 #include "tests/unit/core/forge.h"
 
+#include "qof/core/io/records.h"
+
 static bool is_log_signature(const letter *sent) {
     return sent->message->kind_case == KIND(LOG_SIGNATURES);
 }
@@ -363,6 +365,45 @@ static void requests_for_signatures_are_limited(void **state) {
                             KIND(LOG_SIGNATURES));
 }
 
+/* The member's signature on "a", and then some at each position up to `last`. */
+static Qof__Message *signatures_through(stage *s, unsigned member, size_t last) {
+    Qof__Message *message = log_signatures(s, qof_only(member), "a");
+    Qof__LogPoint **points = qof_arena_alloc(&s->arena, last, sizeof(Qof__LogPoint *));
+    for (size_t i = 0; i < last; i++) {
+        points[i] = keep(s, message->log_signatures->points[0], sizeof(Qof__LogPoint));
+        points[i]->position = i + 1;
+    }
+    message->log_signatures->points = points;
+    message->log_signatures->n_points = last;
+    return message;
+}
+
+static void the_newest_1024_early_signatures_of_a_member_are_kept(void **state) {
+    stage *s = begin_running(state, is_log_signature);
+    assert_tolerated(s, 1, signatures_through(s, 1, 1025));
+    Qof__Message *message = signatures_through(s, 2, 1024);
+    assert_tolerated(s, 2, message);
+    message->log_signatures->points++;
+    message->log_signatures->n_points--;
+    assert_tolerated(s, 2, message); /* repeats displace nothing */
+    order(s, "a");
+    assert_logs(s, qof_only(0), "");
+    assert_tolerated(s, 3, log_signatures(s, qof_only(3), "a"));
+    assert_logs(s, qof_only(0), "a");
+}
+
+static void the_bytes_of_a_snapshot_count_against_the_limit(void **state) {
+    stage *s = begin_alone(state);
+    decide_empty_blocks(s, 8);
+    static const uint8_t zeros[256 * QOF_KIB];
+    disk_tamper(&s->actors[0].disk, QOF_TABLE_SNAPSHOTS, qof_snapshot_key(8, 0), QOF_BYTES_OF(zeros));
+    Qof__FetchSnapshot request = QOF__FETCH_SNAPSHOT__INIT;
+    request.height = 8;
+    for (int i = 0; i < 100; i++)
+        say(s, 1, qof_only(0), MESSAGE(FETCH_SNAPSHOT, fetch_snapshot, &request));
+    assert_in_range(count_sent(s, 0, KIND(SNAPSHOT_CHUNK)), 60, 70);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_signature_on_the_log_counts_once),
@@ -389,6 +430,8 @@ int main(void) {
         STORY(a_member_stops_if_the_checkpoint_that_is_certified_has_left_its_disk),
         STORY(requests_for_a_snapshot_are_limited),
         STORY(requests_for_signatures_are_limited),
+        STORY(the_newest_1024_early_signatures_of_a_member_are_kept),
+        STORY(the_bytes_of_a_snapshot_count_against_the_limit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

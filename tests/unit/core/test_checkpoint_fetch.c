@@ -524,6 +524,35 @@ static void it_is_listed_again_though_the_member_crashes_before_its_next_batch(v
     assert_newest_batch(s, 3, "a");
 }
 
+/* Member 0 holds member 1's batches exactly as far as the checkpoint's cut, and jumps to it. Returns the
+ * proof that it then serves for them. */
+static const Qof__ChannelProof *proof_after_a_jump(stage *s, bool proven) {
+    const uint8_t *tip = snapshot(s)->snapshot_chunk->data.data + CUT_AT(1);
+    uint64_t cut = qof_read_u64(&(qof_reader){.rest = {tip, TIP_BYTES}});
+    for (size_t i = 0, count = s->letters.count; i < count; i++) {
+        const letter *sent = qof_deque_at(&s->letters, i);
+        if (sent->from == 1 && sent->message->kind_case == KIND(BATCH) &&
+            sent->message->batch->sequence <= cut)
+            assert_tolerated(s, 1, sent->message);
+    }
+    if (proven)
+        prove_what_is_held(s);
+    restore(s, snapshot(s));
+    Qof__FetchBatches request = QOF__FETCH_BATCHES__INIT;
+    request.channel = 1;
+    request.with_proof = true;
+    assert_tolerated(s, 2, MESSAGE(FETCH_BATCHES, fetch_batches, &request));
+    return last_sent(s, 0, KIND(BATCHES))->batches->proof;
+}
+
+static void a_proof_that_ends_at_the_cut_is_still_served_after_a_jump(void **state) {
+    assert_non_null(proof_after_a_jump(begin(state), true));
+}
+
+static void batches_that_only_a_checkpoint_proves_are_served_with_no_proof(void **state) {
+    assert_null(proof_after_a_jump(begin(state), false));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_checkpoint_with_one_signer_is_not_fetched),
@@ -556,6 +585,8 @@ int main(void) {
         STORY(nothing_is_pruned_until_the_disk_has_the_fetched_checkpoint),
         STORY(an_own_entry_that_the_checkpoint_lacks_is_listed_again),
         STORY(it_is_listed_again_though_the_member_crashes_before_its_next_batch),
+        STORY(a_proof_that_ends_at_the_cut_is_still_served_after_a_jump),
+        STORY(batches_that_only_a_checkpoint_proves_are_served_with_no_proof),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -358,6 +358,125 @@ static void a_leader_that_lacks_its_highest_block_proposes_nothing(void **state)
     assert_null(proposed(s));
 }
 
+static void a_request_that_is_known_is_not_checked_again(void **state) {
+    stage *s = begin(state);
+    Qof__Rejoin *request = request_of(s, 6, 1);
+    assert_tolerated(s, 6, MESSAGE(REJOIN, rejoin, request));
+    corrupt(request->signature);
+    assert_tolerated(s, 6, MESSAGE(REJOIN, rejoin, request));
+}
+
+static void a_request_to_rejoin_is_dropped_beyond_the_rate_limit(void **state) {
+    stage *s = begin_leading(state);
+    Qof__FetchBlocks fetch = QOF__FETCH_BLOCKS__INIT;
+    for (int i = 0; i < 600; i++)
+        say(s, 6, qof_only(0), MESSAGE(FETCH_BLOCKS, fetch_blocks, &fetch));
+    assert_tolerated(s, 6, MESSAGE(REJOIN, rejoin, request_of(s, 6, 1)));
+    assert_null(proposed(s));
+    assert_tolerated(s, 6, MESSAGE(REJOIN, rejoin, request_of(s, 6, 1)));
+    assert_non_null(proposed(s));
+}
+
+/* ---- What a leader makes of the values before its own */
+
+static Qof__Value *value_with_request(stage *s, uint64_t rejoins, uint32_t incarnation) {
+    Qof__Value *value = value_of(s, rejoins, NULL);
+    value->rejoin = request_of(s, 6, incarnation);
+    return value;
+}
+
+/* Both values are decided before either is applied. Member 0 then leads view 7. */
+static stage *lead_after_deciding(stage *s, const Qof__Value *first, const Qof__Value *second) {
+    Qof__Block *blocks[3] = {with_value(s, block_on(s, NULL, 1), first)};
+    blocks[1] = with_value(s, block_on(s, blocks[0], 2), second);
+    blocks[2] = block_on(s, blocks[1], 3);
+    supply_blocks(s, blocks, 3);
+    assert_int_equal(status_of(s, 0).decided, 2);
+    assert_tolerated(s, 1, progress_of(s, blocks[2], timeouts_of(s, 6, quorum(s), 3)));
+    return s;
+}
+
+static void a_cut_that_is_decided_but_not_applied_is_not_proposed_again(void **state) {
+    stage *s = begin(state);
+    lead_after_deciding(s, value_of(s, 0, NULL), value_of(s, 0, ONE_BATCH));
+    send_clocks(s, peers(6), 0, ONE_BATCH);
+    assert_null(proposed(s));
+    send_clocks(s, peers(6), 0, (uint64_t[7]){0, 2});
+    assert_non_null(proposed(s));
+}
+
+static void a_cut_that_was_decided_under_another_rejoin_count_is_proposed_again(void **state) {
+    stage *s = begin(state);
+    lead_after_deciding(s, value_of(s, 0, NULL), value_of(s, 1, ONE_BATCH));
+    send_clocks(s, peers(6), 0, ONE_BATCH);
+    assert_non_null(proposed(s));
+}
+
+static void a_decided_cut_that_a_rejoin_voids_is_proposed_again(void **state) {
+    stage *s = begin(state);
+    lead_after_deciding(s, value_with_request(s, 0, 1), value_of(s, 0, ONE_BATCH));
+    send_clocks(s, peers(6), 1, ONE_BATCH);
+    assert_non_null(proposed(s));
+}
+
+/* Member 5 asks to rejoin, and member 0 leads after `count` values that are certified but not decided.
+ * Returns whether its block has a value. */
+static bool proposes_after(stage *s, const Qof__Value *oldest, size_t count) {
+    Qof__Block *blocks[17] = {with_value(s, block_on(s, NULL, 2), oldest)};
+    const Qof__Value *idle = value_of(s, 0, NULL);
+    for (size_t i = 1; i < count; i++)
+        blocks[i] = with_value(s, block_on(s, blocks[i - 1], 2 * i + 3), idle);
+    send_clocks(s, peers(6), 0, NULL);
+    assert_tolerated(s, 5, MESSAGE(REJOIN, rejoin, request_of(s, 5, 1)));
+    supply_blocks(s, blocks, count);
+    assert_int_equal(status_of(s, 0).decided, 0);
+    assert_tolerated(s, 1, progress_of(s, blocks[count - 1], timeouts_of(s, 41, quorum(s), 0)));
+    const Qof__Block *block = last_sent(s, 0, KIND(PROPOSAL))->proposal->block;
+    assert_int_equal(block->view, 42);
+    return block->value.len > 0;
+}
+
+static void no_clocks_are_proposed_after_an_undecided_rejoin(void **state) {
+    stage *s = begin(state);
+    assert_false(proposes_after(s, value_with_request(s, 0, 1), 16));
+}
+
+static void an_undecided_rejoin_of_another_rejoin_count_holds_nothing_back(void **state) {
+    stage *s = begin(state);
+    assert_true(proposes_after(s, value_with_request(s, 1, 1), 1));
+}
+
+static void an_undecided_request_for_another_incarnation_holds_nothing_back(void **state) {
+    stage *s = begin(state);
+    assert_true(proposes_after(s, value_with_request(s, 0, 2), 1));
+}
+
+/* Its value is then void when it is decided. */
+static void a_leader_looks_at_16_undecided_values_at_most(void **state) {
+    stage *s = begin(state);
+    assert_true(proposes_after(s, value_with_request(s, 0, 1), 17));
+}
+
+/* A valid value, padded with an unknown field. */
+static Qof__Block *block_with_value_of_size(stage *s, size_t size) {
+    qof_buf bytes = {0};
+    qof_pack(&bytes, &value_of(s, 0, NULL)->base);
+    qof_buf_put_u8(&bytes, 0x7a);
+    qof_buf_put_varint(&bytes, size - bytes.len - 2);
+    while (bytes.len < size)
+        qof_buf_put_u8(&bytes, 0);
+    Qof__Block *block = block_on(s, NULL, 1);
+    block->value = field_of(s, qof_buf_bytes(&bytes));
+    qof_buf_free(&bytes);
+    return block;
+}
+
+static void a_value_of_seven_members_has_at_most_1584_bytes(void **state) {
+    stage *s = begin(state);
+    assert_refused(s, 1, proposal_of(s, block_with_value_of_size(s, 1585), NULL), QOF_FAULT_BAD_PROPOSAL);
+    assert_true(gets_vote(s, block_with_value_of_size(s, 1584), NULL));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_value_must_parse),
@@ -393,6 +512,16 @@ int main(void) {
         STORY(a_member_that_has_just_rejoined_must_wait_before_it_does_again),
         STORY(a_clock_of_a_signer_beyond_the_last_member_is_malformed),
         STORY(a_leader_that_lacks_its_highest_block_proposes_nothing),
+        STORY(a_request_that_is_known_is_not_checked_again),
+        STORY(a_request_to_rejoin_is_dropped_beyond_the_rate_limit),
+        STORY(a_cut_that_is_decided_but_not_applied_is_not_proposed_again),
+        STORY(a_cut_that_was_decided_under_another_rejoin_count_is_proposed_again),
+        STORY(a_decided_cut_that_a_rejoin_voids_is_proposed_again),
+        STORY(no_clocks_are_proposed_after_an_undecided_rejoin),
+        STORY(an_undecided_rejoin_of_another_rejoin_count_holds_nothing_back),
+        STORY(an_undecided_request_for_another_incarnation_holds_nothing_back),
+        STORY(a_leader_looks_at_16_undecided_values_at_most),
+        STORY(a_value_of_seven_members_has_at_most_1584_bytes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

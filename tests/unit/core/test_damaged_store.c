@@ -2,6 +2,7 @@
 #include "tests/unit/core/forge.h"
 
 #include "qof/core/io/records.h"
+#include "qof/core/state.h"
 #include "store.pb-c.h"
 
 static bool is_echo(const letter *sent) {
@@ -346,6 +347,50 @@ static void a_stored_transaction_has_a_size_that_could_be_admitted(void **state)
     assert_false(log_record_decodes(s, QOF_MAX_TX_BYTES + 1));
 }
 
+static void a_member_that_finds_damage_applies_no_round(void **state) {
+    stage *s = begin(state);
+    unsigned rounds = s->actors[0].events[QOF_EVENT_ROUND];
+    store(s, QOF_TABLE_STATE, QOF_STATE_SAFETY, field_of(s, qof_bytes_of_text("\xff")));
+    assert_does_not_start(s, "qof.Safety");
+    assert_int_equal(s->actors[0].events[QOF_EVENT_ROUND], rounds);
+    assert_int_equal(s->actors[0].disk.writes.count, 0);
+}
+
+static void an_empty_transaction_is_not_served_even_if_its_entry_agrees(void **state) {
+    stage *s = begin(state);
+    qof_log_record record;
+    assert_true(qof_log_record_decode(&record, qof_from_pb(stored(s, QOF_TABLE_LOG, 0))));
+    field tx = stored(s, QOF_TABLE_TXS, record.tx_key);
+    tx.len -= record.entry.size;
+    record.entry.size = 0;
+    s->text.len = 0;
+    qof_log_record_encode(&record, &s->text);
+    store(s, QOF_TABLE_LOG, 0, qof_to_pb(qof_buf_bytes(&s->text)));
+    assert_unreadable(s, QOF_TABLE_TXS, record.tx_key, tx);
+}
+
+static void an_entry_whose_transaction_has_left_the_disk_is_not_read_for_a_peer(void **state) {
+    stage *s = begin(state);
+    qof_log_record record;
+    assert_true(qof_log_record_decode(&record, qof_from_pb(stored(s, QOF_TABLE_LOG, 0))));
+    start(s, qof_only(0));
+    assert_true(qof_log_entry(&s->actors[0].core->log, 0, &record.entry));
+    store(s, QOF_TABLE_TXS, record.tx_key, (field){0});
+    s->actors[0].may_stop = true;
+    assert_false(qof_log_entry(&s->actors[0].core->log, 0, &record.entry));
+    assert_int_equal(s->actors[0].events[QOF_EVENT_FATAL], 1);
+}
+
+static void entries_whose_certificate_has_left_the_disk_are_not_served(void **state) {
+    stage *s = begin(state);
+    start(s, qof_only(0));
+    store(s, QOF_TABLE_CERTIFICATES, 5, (field){0});
+    assert_logs(s, qof_only(0), "t0 t1 t2 t3");
+    qof_stretch stretch;
+    qof_error error;
+    assert_false(qof_core_read(s->actors[0].core, 4, 1, SIZE_MAX, &stretch, &error));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(the_safety_state_must_be_whole_and_its_certificates_must_hold),
@@ -366,6 +411,10 @@ int main(void) {
         STORY(a_failure_at_the_last_key_is_ignored),
         STORY(a_damaged_block_from_before_the_checkpoint_is_not_served),
         STORY(a_stored_transaction_has_a_size_that_could_be_admitted),
+        STORY(a_member_that_finds_damage_applies_no_round),
+        STORY(an_empty_transaction_is_not_served_even_if_its_entry_agrees),
+        STORY(an_entry_whose_transaction_has_left_the_disk_is_not_read_for_a_peer),
+        STORY(entries_whose_certificate_has_left_the_disk_are_not_served),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -2,6 +2,9 @@
  * five, and f + 1 is two. Member v leads view v. */
 #include "tests/unit/core/forge.h"
 
+#include "qof/core/state.h"
+#include "qof/core/vbc/state.h"
+
 static stage *begin(void **state) {
     return alone_among(state, 6);
 }
@@ -60,6 +63,7 @@ static void a_certified_block_that_was_never_decided_can_lose_to_another_branch(
     assert_true(gets_vote(s, block_on(s, fourth, 5), NULL));
     assert_at(s, 5, 1);
     assert_int_equal(status_of(s, 0).applied, 1);
+    assert_int_equal(s->actors[0].disk.tables[QOF_TABLE_PROPOSALS].count, 3); /* the first is erased */
 }
 
 /* ---- Votes. Member 0 has not seen the block, so it has no vote of its own. */
@@ -517,6 +521,7 @@ static void a_long_history_is_served_from_the_disk_256_blocks_at_a_time(void **s
     history.last = certificate_of(s, blocks[259], quorum(s));
     assert_tolerated(s, 1, MESSAGE(BLOCKS, blocks, &history));
     assert_int_equal(status_of(s, 0).applied, 259);
+    assert_int_equal(s->actors[0].core->vbc->recent.count, 16);
 
     Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
     request.height = 300;
@@ -593,6 +598,49 @@ static void the_descendants_of_a_block_that_was_replaced_are_not_decided(void **
     assert_at(s, 5, 0);
 }
 
+static void a_fetched_block_that_is_known_costs_no_signature_check(void **state) {
+    stage *s = begin(state);
+    Qof__Block *first = block_on(s, NULL, 1);
+    Qof__Blocks answer = QOF__BLOCKS__INIT;
+    answer.blocks = &first;
+    answer.n_blocks = 1;
+    answer.last = certificate_of(s, first, quorum(s));
+    corrupt(answer.last->signatures);
+    assert_refused(s, 2, MESSAGE(BLOCKS, blocks, &answer), QOF_FAULT_BAD_PROOF);
+    assert_true(gets_vote(s, first, NULL));
+    assert_tolerated(s, 2, MESSAGE(BLOCKS, blocks, &answer));
+    assert_at(s, 1, 0);
+}
+
+/* The views have gaps, so no value is decided and read. */
+static void an_answer_of_large_blocks_is_cut_short_but_has_one(void **state) {
+    stage *s = begin(state);
+    const size_t sizes[] = {600 * QOF_KIB, 600 * QOF_KIB, 1100 * QOF_KIB, 1100 * QOF_KIB};
+    uint8_t *zeros = memset(qof_arena_alloc(&s->arena, sizes[3], 1), 0, sizes[3]);
+    Qof__Block *blocks[QOF_COUNT(sizes)];
+    for (size_t i = 0; i < QOF_COUNT(sizes); i++) {
+        blocks[i] = block_on(s, i ? blocks[i - 1] : NULL, 2 * i + 2);
+        blocks[i]->value = (field){sizes[i], zeros};
+    }
+    supply_blocks(s, blocks, QOF_COUNT(blocks));
+    Qof__FetchBlocks request = QOF__FETCH_BLOCKS__INIT;
+    for (request.height = 1; request.height <= QOF_COUNT(blocks); request.height++) {
+        assert_tolerated(s, 3, MESSAGE(FETCH_BLOCKS, fetch_blocks, &request));
+        const Qof__Blocks *answer = last_sent(s, 0, KIND(BLOCKS))->blocks;
+        assert_int_equal(answer->n_blocks, 1);
+        assert_int_equal(answer->blocks[0]->height, request.height);
+    }
+}
+
+static void progress_that_does_not_hold_ends_no_suspicion(void **state) {
+    stage *s = begin(state);
+    set_link(s, qof_only(0), 2, true);
+    Qof__Message *progress = progress_of(s, block_on(s, NULL, 1), NULL);
+    corrupt(progress->progress->high->signatures);
+    assert_refused(s, 2, progress, QOF_FAULT_BAD_PROOF);
+    assert_true(status_of(s, 0).members[2].suspected);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_block_is_decided_when_its_child_of_the_next_view_is_certified),
@@ -646,6 +694,9 @@ int main(void) {
         STORY(the_certificate_inside_a_fetched_block_still_decides),
         STORY(a_block_is_not_served_with_the_certificate_of_another),
         STORY(the_descendants_of_a_block_that_was_replaced_are_not_decided),
+        STORY(a_fetched_block_that_is_known_costs_no_signature_check),
+        STORY(an_answer_of_large_blocks_is_cut_short_but_has_one),
+        STORY(progress_that_does_not_hold_ends_no_suspicion),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -395,6 +395,74 @@ static void nothing_is_appended_while_1024_positions_wait_for_signatures(void **
     assert_int_equal(status_of(s, 0).log_certified, 1030);
 }
 
+/* ---- The sizes of messages, and of the list of failures */
+
+/* Member 0 is given 1,100 stored certificates of this size, and is asked for those after a position. */
+static size_t certificates_served(stage *s, size_t size, uint64_t after) {
+    static const uint8_t zeros[QOF_KIB];
+    for (uint64_t position = 1; position <= 1100; position++)
+        disk_tamper(&s->actors[0].disk, QOF_TABLE_CERTIFICATES, position, (qof_bytes){zeros, size});
+    s->actors[0].core->log.readable = 1101; /* as after a jump, which stores no certificate */
+    Qof__FetchLogSignatures request = QOF__FETCH_LOG_SIGNATURES__INIT;
+    request.after = after;
+    say(s, 1, qof_only(0), MESSAGE(FETCH_LOG_SIGNATURES, fetch_log_signatures, &request));
+    return last_sent(s, 0, KIND(LOG_SIGNATURES))->log_signatures->n_points;
+}
+
+static void an_answer_has_at_most_1024_certificates_or_256_kibibytes(void **state) {
+    stage *s = alone_among(state, 4);
+    assert_int_equal(certificates_served(s, 1, 0), 1024);
+    assert_int_equal(certificates_served(s, QOF_KIB, 0), 256);
+    assert_int_equal(certificates_served(s, 1, 1090), 10);
+}
+
+static void new_signatures_leave_1024_at_a_time(void **state) {
+    stage *s = alone_among(state, 4);
+    qof_certified_log *log = &s->actors[0].core->log;
+    for (uint64_t position = 1; position <= 1025; position++)
+        qof_log_add_point(log, position, &log->end.hash);
+    qof_core_run(s->actors[0].core, s->now);
+    assert_int_equal(count_sent(s, 0, KIND(LOG_SIGNATURES)), 2 * 3);
+    assert_int_equal(last_sent(s, 0, KIND(LOG_SIGNATURES))->log_signatures->n_points, 1);
+}
+
+static void assert_failures_kept(stage *s, uint64_t from, uint64_t until) {
+    run_for(s, 5 * QOF_MS);
+    const qof_certified_log *log = &s->actors[0].core->log;
+    assert_int_equal(log->failures.count, until - from);
+    assert_int_equal(rows(s, QOF_TABLE_FAILURES), until - from);
+    assert_true(qof_log_has_failed(log, from));
+}
+
+static void fail_positions(stage *s, uint64_t from, uint64_t until) {
+    for (; from < until; from++)
+        qof_core_fail(s->actors[0].core, from);
+    s->actors[0].wake = s->now;
+}
+
+static void at_most_three_windows_of_failures_are_kept(void **state) {
+    set_window(*state, 64);
+    stage *s = alone_among(state, 4);
+    fail_positions(s, 0, 192);
+    fail_positions(s, 191, 192);
+    assert_failures_kept(s, 0, 192);
+    fail_positions(s, 192, 193);
+    assert_failures_kept(s, 64, 193);
+}
+
+static void a_checkpoint_forgets_the_failures_before_its_window(void **state) {
+    stage *s = *state;
+    set_window(s, 64);
+    start(s, EVERYONE);
+    submit_many(s, 0, 0, 60);
+    run_until_silent(s);
+    fail_positions(s, 0, 60);
+    submit_many(s, 0, 60, 110);
+    run_until_silent(s);
+    assert_in_range(checkpointed(s), 65, 110);
+    assert_failures_kept(s, checkpointed(s) - 64, 60);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         STORY(a_stretch_keeps_to_its_limits_and_its_tail_ends_at_the_next_multiple_of_k),
@@ -417,6 +485,10 @@ int main(void) {
         STORY(one_whole_interval_stays_however_few_bytes_are_to_be_kept),
         STORY(a_member_stops_and_erases_nothing_if_the_checkpoint_to_prune_to_has_left_its_disk),
         STORY(nothing_is_appended_while_1024_positions_wait_for_signatures),
+        STORY(an_answer_has_at_most_1024_certificates_or_256_kibibytes),
+        STORY(new_signatures_leave_1024_at_a_time),
+        STORY(at_most_three_windows_of_failures_are_kept),
+        STORY(a_checkpoint_forgets_the_failures_before_its_window),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
