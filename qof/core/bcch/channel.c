@@ -110,6 +110,10 @@ void qof_channel_load(qof_bcch *bcch, unsigned member) {
         if (!slot->entries || !qof_hash_equal(&hash, &slot->hash))
             qof_io_damaged(bcch->io, "a batch");
     }
+    /* A batch is never stored without its hash. If it were passed over, the member could send or echo another
+     * with that sequence. */
+    if (qof_io_get(bcch->io, QOF_TABLE_BATCHES, qof_batch_key(member, qof_channel_top(channel) + 1), &stored))
+        qof_io_damaged(bcch->io, "a batch's hash");
 }
 
 void qof_channel_free(qof_channel *channel) {

@@ -578,6 +578,7 @@ static void an_answer_has_the_batches_before_the_cut_too_and_256_at_most(void **
     const Qof__Batches *answer = fetch(s, 1, 0);
     assert_int_equal(answer->n_batches, 256);
     assert_true(qof_bytes_equal(qof_from_pb(answer->proof->hashes), qof_from_pb(hashes_of(s, list))));
+    assert_int_equal(s->actors[0].core->bcch->channels[1].entries, 57); /* only those beyond the cut count */
 }
 
 /* ---- Proofs that change nothing */

@@ -126,6 +126,7 @@ static void a_batch_must_have_its_hash(void **state) {
     uint64_t key = last_key(s, QOF_TABLE_BATCHES);
     assert_altered(s, QOF_TABLE_BATCHES, key, 10, "a batch is");
     assert_cut_short(s, QOF_TABLE_BATCH_HASHES, key, "a batch's hash");
+    assert_damaged(s, QOF_TABLE_BATCH_HASHES, key, (field){0}, "a batch's hash");
     assert_damaged(s, QOF_TABLE_BATCHES, key, (field){0}, "a channel's proof");
 }
 
