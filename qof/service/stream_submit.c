@@ -82,13 +82,17 @@ static void watch_for_stall(qof_session *session) {
                         busy ? qof_submission_message(oldest) : "the app or the disk does not answer");
 }
 
-/* Reading goes on while the node is full, because what has been read is watched, and what has not can only
- * be judged by the horizon. A blocked session gives that up when memory is short. */
+/* What has been read is watched, and what has not can only be judged by the horizon. So reading goes on while
+ * the node is full, if the window is small enough for that to matter, or the horizon is falling behind. Else
+ * a long queue would only cost time. A blocked session gives it up when memory is short. */
 static bool may_read_more(const qof_session *session) {
     const qof_flow *flow = &session->flow;
     const qof_connections *table = &session->streams->service->stream_clients;
+    uint64_t window = window_of(session);
+    bool reads_ahead =
+        window < 4 * (uint64_t)MAX_QUEUE_ENTRIES || outputs_of(session) - session->horizon > window / 4;
     return flow->queue.count < MAX_QUEUE_ENTRIES && flow->bytes < MAX_QUEUE_BYTES &&
-           (!qof_flow_is_blocked(flow) || table->bytes < table->config.max_bytes / 4);
+           (!qof_flow_is_blocked(flow) || (reads_ahead && table->bytes < table->config.max_bytes / 4));
 }
 
 bool qof_session_acknowledge(qof_session *session) {
