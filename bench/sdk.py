@@ -33,7 +33,7 @@ def _measure(network: Network, payee: Wallet, runs: Sequence[Sequence[bytes]]) -
     watched, total = network.nodes[-1], sum(map(len, runs))
     goal, height = payee.balance(watched) + total, watched.rpc.height()
     before, started = _cpu(network), time.monotonic()
-    stream_all(network.nodes, runs, TIMEOUT_SECONDS)
+    stream_all(network.nodes, runs, TIMEOUT_SECONDS, rewind=network.options.order == "default")
     wait_for(lambda: payee.balance(watched) == goal, "every transfer to arrive", TIMEOUT_SECONDS, 0.1)
     return {
         "tx_per_s": total / (time.monotonic() - started),

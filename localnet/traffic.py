@@ -1,5 +1,6 @@
 """Accounts that each send a long run of transactions in sequence, for tests and benchmarks."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from .node import Node
 RETRY_SECONDS = 0.05
 IN_CACHE = "already exists in cache"
 MEMPOOL_FULL = "mempool is full"
+WRONG_SEQUENCE = 32
+REFUSALS_BEFORE_REWIND = 20
 
 
 def _send_some(node: Node, txs: Sequence[bytes]) -> tuple[int, int | str | None]:
@@ -27,7 +30,16 @@ def _send_some(node: Node, txs: Sequence[bytes]) -> tuple[int, int | str | None]
     return next(((index, code) for index, code in enumerate(codes) if code), (len(txs), None))
 
 
-def _stream(node: Node, txs: Sequence[bytes], deadline: float) -> Counter[int | str]:
+def _expected_sequence(node: Node, tx: bytes) -> int | None:
+    """What the app says that it expects in place of this transaction's sequence, if it says so."""
+    try:
+        found = re.search(r"expected (\d+)", node.rpc.broadcast(tx)["log"])
+    except RpcError:
+        return None
+    return int(found[1]) if found else None
+
+
+def _stream(node: Node, txs: Sequence[bytes], deadline: float, rewind: bool) -> Counter[int | str]:
     refusals: Counter[int | str] = Counter()
     sent = singly_until = 0
     while sent < len(txs):
@@ -42,12 +54,23 @@ def _stream(node: Node, txs: Sequence[bytes], deadline: float) -> Counter[int | 
         elif refusal is not None:
             refusals[refusal] += 1
             time.sleep(RETRY_SECONDS)
+            if rewind and refusal == WRONG_SEQUENCE and refusals[refusal] % REFUSALS_BEFORE_REWIND == 0:
+                expected = _expected_sequence(node, txs[sent])
+                sent = sent if expected is None else expected
     return refusals
 
 
-def stream_all(nodes: Sequence[Node], runs: Sequence[Sequence[bytes]], timeout: float) -> Counter[int | str]:
-    """Sends all runs at once, each to one node's RPC, and repeats what is refused. Counts the refusals."""
+def stream_all(
+    nodes: Sequence[Node], runs: Sequence[Sequence[bytes]], timeout: float, rewind: bool = False
+) -> Counter[int | str]:
+    """Sends all runs at once, each to one node's RPC, and repeats what is refused. Counts the refusals.
+
+    With `rewind`, each run must begin at sequence 0, and goes back to what the node has lost. A mempool
+    may lose a transaction that it took, and the fair order must not.
+    """
     deadline = time.monotonic() + timeout
     with ThreadPoolExecutor(len(runs)) as pool:
-        senders = [pool.submit(_stream, nodes[i % len(nodes)], run, deadline) for i, run in enumerate(runs)]
+        senders = [
+            pool.submit(_stream, nodes[i % len(nodes)], run, deadline, rewind) for i, run in enumerate(runs)
+        ]
     return sum((sender.result() for sender in senders), Counter())

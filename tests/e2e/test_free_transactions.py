@@ -3,6 +3,7 @@
 import itertools
 
 import pytest
+
 from support import Port
 from support.abci import App, Method
 from support.chain import committed

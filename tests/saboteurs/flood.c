@@ -66,7 +66,7 @@ static void pack_relay(flood *self, qof_bytes txs) {
     Qof__Message message = QOF__MESSAGE__INIT;
     relay.outputs = self->outputs;
     relay.reserved = true;
-    relay.passed_on = self->count % 2;
+    relay.passed_on = self->count % 2 == 1;
     relay.txs = qof_to_pb(txs);
     message.kind_case = QOF__MESSAGE__KIND_RELAY;
     message.relay = &relay;
