@@ -58,6 +58,7 @@ static void assert_does_not_start(stage *s, const char *record) {
     qof_error error;
     s->actors[0].may_stop = true;
     assert_false(try_start(s, 0, &error));
+    disk_crash(&s->actors[0].disk);
     assert_int_equal(error.code, QOF_DAMAGED);
     if (!strstr(error.message, record))
         fail_msg("\"%s\" does not name %s", error.message, record);
