@@ -96,6 +96,30 @@ static void the_handover_at_start_height_has_no_limit(void **state) {
     assert_int_equal(offer(f, "a", MAX_GAS, 200), 200);
 }
 
+/* Charges the sender for this many whole blocks, and returns a transaction that would take one more. */
+static qof_bytes fill(fixture *f, const char *sender, size_t blocks) {
+    chain_append_sdk_tx(f->c, sender, MAX_GAS);
+    const qof_entry *entry = &f->c->log[f->c->count - 1];
+    qof_bytes tx = {entry->tx, entry->size};
+    for (size_t i = 0; i < blocks; i++)
+        abci_backlog_charge(&f->backlog, &f->c->rules, tx);
+    return tx;
+}
+
+static void shares_do_not_count_until_the_backlog_is_full(void **state) {
+    fixture *f = *state;
+    fill(f, "b", 1);
+    assert_true(abci_backlog_admits(&f->backlog, &f->c->rules, fill(f, "a", ABCI_BACKLOG_BLOCKS - 2)));
+    assert_false(abci_backlog_admits(&f->backlog, &f->c->rules, fill(f, "a", 1)));
+}
+
+static void the_limit_ends_with_max_gas_however_much_waits(void **state) {
+    fixture *f = *state;
+    qof_bytes tx = fill(f, "a", ABCI_BACKLOG_BLOCKS + 1);
+    chain_set_params(f->c, -1, -1);
+    assert_true(abci_backlog_admits(&f->backlog, &f->c->rules, tx));
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void) {
@@ -107,6 +131,8 @@ int main(void) {
         TEST(the_largest_max_gas_has_the_same_limit),
         TEST(there_is_no_limit_without_max_gas_or_under_version_1),
         TEST(the_handover_at_start_height_has_no_limit),
+        TEST(shares_do_not_count_until_the_backlog_is_full),
+        TEST(the_limit_ends_with_max_gas_however_much_waits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
